@@ -1,0 +1,1 @@
+"""Cases, specs and profiles: the only code that knows pandapower or YAML."""
