@@ -1,0 +1,87 @@
+"""Tell what kind of case a source is, and hand it to its reader."""
+
+import copy
+import hashlib
+import importlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lossalloc.errors import InputError, LossallocError, did_you_mean
+from lossalloc.inputs.cases.builtin import make_builtin
+from lossalloc.inputs.cases.quiet import quiet_pandapower
+
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+MAX_CASE_BYTES = 512 * 2**20
+
+# Suffix: the format's name, and the module here whose `read(data, name)` gives a net and its notes.
+FORMATS = {
+    ".json": ("pandapower JSON", "pandapower_json"),
+}
+PICKLE_SUFFIXES = {".p", ".pkl", ".pickle"}
+PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
+
+
+@dataclass(frozen=True)
+class Case:
+    """A network, where it came from, and what its user should know about how it was read."""
+
+    net: "pandapowerNet"  # our own copy
+    name: str
+    sha256: str  # of the file, or of the input tables where there is no file
+    notes: tuple[str, ...] = ()
+
+
+def load_case(source: "str | os.PathLike[str] | pandapowerNet") -> Case:
+    """Read a case file, make a built-in network by name, or copy a pandapower net."""
+    with quiet_pandapower():
+        if isinstance(source, str | os.PathLike):
+            name = os.fspath(source)
+            if not name.isidentifier() or Path(name).is_file():
+                return _load_file(name)
+            net, notes = make_builtin(name)
+        else:
+            net, notes = _copy_net(source), []
+            name = net.name if isinstance(net.name, str) and net.name else "network"
+
+        from lossalloc.inputs.cases.digest import digest_net
+
+        return Case(net, name, digest_net(net), tuple(notes))
+
+
+def _copy_net(source: object) -> "pandapowerNet":
+    from pandapower import pandapowerNet
+
+    if not isinstance(source, pandapowerNet):
+        raise InputError(
+            f"A case is a path, a built-in's name or a pandapower net, not {type(source).__name__}."
+        )
+    return copy.deepcopy(source)
+
+
+def _load_file(name: str) -> Case:
+    path = Path(name)
+    if not path.exists():
+        neighbours = [str(path.with_name(other.name)) for other in path.parent.glob("*")]
+        raise InputError(f"{name}: no such case file.{did_you_mean(name, neighbours)}")
+    data = path.read_bytes()
+    suffix = path.suffix.lower()
+    if suffix in PICKLE_SUFFIXES or data.startswith(PICKLE_STARTS):
+        raise InputError(
+            f"{name}: a pickle can run code when it is opened, so lossalloc does not read it. "
+            "If you trust it, save it again with pandapower.to_json."
+        )
+    if suffix not in FORMATS:
+        raise InputError(f"{name}: unknown kind of case file. Its name must end in {', '.join(FORMATS)}.")
+    title, module = FORMATS[suffix]
+    try:
+        net, notes = importlib.import_module(f"{__package__}.{module}").read(data, name)
+    except LossallocError:
+        raise
+    except Exception as error:  # On a damaged file, the libraries underneath raise errors of every kind.
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        raise InputError(f"{name}: cannot be read as {title} ({cause}). Export it again.") from error
+    return Case(net, name, hashlib.sha256(data).hexdigest(), tuple(notes))
