@@ -1,0 +1,55 @@
+"""Array types and the few array operations that every numerical package needs."""
+
+from dataclasses import fields
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+Texts: TypeAlias = NDArray[np.object_]
+Sparse: TypeAlias = Any  # scipy.sparse arrays carry no usable annotations
+
+
+class ReadOnlyArrays:
+    """Base for frozen dataclasses whose arrays must not change either."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
+            array = value.data if sp.issparse(value) else value
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
+
+
+def texts(values: Any) -> Texts:
+    return np.array(list(values), dtype=object)
+
+
+def sum_by(group: Ints, values: NDArray[Any], groups: int) -> NDArray[Any]:
+    """The sum of the real or complex `values` in each group."""
+    if np.iscomplexobj(values):
+        return sum_by(group, values.real, groups) + 1j * sum_by(group, values.imag, groups)
+    return np.bincount(group, values, groups).astype(float, copy=False)
+
+
+def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Floats:
+    """numerator / denominator, and `otherwise` where the denominator is zero."""
+    result = np.full(np.broadcast(numerator, denominator).shape, otherwise)
+    return np.divide(numerator, denominator, out=result, where=np.not_equal(denominator, 0))
+
+
+def fractions(group: Ints, weights: Floats, groups: int) -> Floats:
+    """Each weight as a fraction of its group's total; zero in a group without weight."""
+    return ratio(weights, sum_by(group, weights, groups)[group])
+
+
+def selection(columns: Ints, width: int, values: ArrayLike = 1.0) -> Sparse:
+    """The (len(columns), width) matrix that holds values[i] at (i, columns[i])."""
+    rows = len(columns)
+    data = np.broadcast_to(values, rows).copy()
+    return sp.csr_array((data, np.array(columns), np.arange(rows + 1)), shape=(rows, width))

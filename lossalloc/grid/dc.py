@@ -1,0 +1,60 @@
+"""The linear network model: (Aᵀ diag(b) A) θ = P, with θ = 0 at the slack.
+
+A is the branch-node incidence matrix and b a susceptance for each branch. A distributed slack takes
+back each injection by its weights. Flows come out in the unit of the injections.
+"""
+
+import numpy as np
+import scipy.sparse as sp
+
+from lossalloc.arrays import Floats, Sparse
+from lossalloc.grid.jacobian import factorize
+from lossalloc.grid.network import Network
+
+
+def dc_susceptance(network: Network) -> Floats:
+    """1 / (x · tap), the usual choice; a branch without reactance counts by its resistance."""
+    impedance = network.branches.impedance
+    reactance = np.where(impedance.imag == 0, np.abs(impedance.real), impedance.imag)
+    return 1 / (reactance * np.abs(network.branches.tap))
+
+
+class LinearModel:
+    """Raises RuntimeError if the susceptances leave a node unconnected."""
+
+    def __init__(self, network: Network, susceptance: Floats) -> None:
+        self.network = network
+        self.flow_by_angle = sp.diags_array(susceptance) @ network.incidence
+        free = np.zeros(network.node_count, bool)  # the inner node of an extended ward has no branch
+        free[network.branches.from_node] = free[network.branches.to_node] = True
+        free[network.slack.node] = False
+        self._free = sp.diags_array(free.astype(float))
+        self.matrix = network.incidence.T @ self.flow_by_angle
+        self._factors = factorize(self._free @ self.matrix @ self._free + sp.diags_array(1.0 - free))
+
+    def angles(self, injection: Floats) -> Floats:
+        """The angles that `injection` causes, once the slack has taken it back."""
+        return self._solve(injection - self._taken_back(injection))
+
+    def flows(self, injection: Floats) -> Floats:
+        return self.flow_by_angle @ self.angles(injection)
+
+    def by_injection(self, by_angle: Floats) -> Floats:
+        """Turn derivatives by the angles, (nodes,) or (nodes, many), into derivatives by the injections."""
+        network = self.network
+        derivative = self._solve(by_angle)
+        at_slack = np.zeros((network.island_count, *derivative.shape[1:]))
+        at_slack[network.nodes.island[network.slack.node]] = network.slack.weights.T @ derivative
+        return derivative - at_slack[network.nodes.island]
+
+    def shift_factors(self, branch_weights: Sparse) -> Floats:
+        """(rows, nodes): how each weighted sum of branch flows moves with each node's injection."""
+        return self.by_injection((branch_weights @ self.flow_by_angle).T.toarray()).T
+
+    def _taken_back(self, injection: Floats) -> Floats:
+        network = self.network
+        total = np.bincount(network.nodes.island, injection, network.island_count)
+        return network.slack.weights @ total[network.nodes.island[network.slack.node]]
+
+    def _solve(self, right: Floats) -> Floats:
+        return self._factors.solve(self._free @ right)

@@ -1,0 +1,187 @@
+"""The network as sparse matrices, with the user's names beside them.
+
+A *bus* is what the user named. A *node* is what the equations see: closed switches merge several
+buses into one node, dead buses have none, and open line ends, star points and extended wards add
+nodes without a bus. Admittances are per unit; powers are in MW and Mvar, positive into the grid.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from lossalloc.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, Sparse, Texts, selection, sum_by
+
+DEAD = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(ReadOnlyArrays):
+    label: Texts
+    node: Ints  # DEAD where no slack feeds the bus
+    zone: Texts  # "" where there is none
+    position: Floats  # (buses, 2) map coordinates, NaN where there are none
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes(ReadOnlyArrays):
+    label: Texts
+    island: Ints
+    base_kv: Floats
+    shunt_susceptance: Floats
+    voltage_setpoint: Floats  # NaN where nothing holds the voltage
+    q_min_mvar: Floats  # of all that holds the node's voltage; infinite where unlimited
+    q_max_mvar: Floats
+    # (2, nodes): the fractions of demand that go with |V| and with |V|²; real for P, imaginary for Q.
+    voltage_dependence: Complexes
+    stored_voltage: Complexes  # the solution saved with the case; NaN where there is none
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(ReadOnlyArrays):
+    """Everything whose active loss counts: lines, transformer windings, impedances and lossy switches.
+
+    The currents into the two ends are I_from = y_ff V_from + y_ft V_to and I_to = y_tf V_from + y_tt V_to.
+    """
+
+    label: Texts  # unique
+    from_node: Ints
+    to_node: Ints
+    from_bus: Ints  # a transformer's star point counts as its high-voltage bus
+    to_bus: Ints
+    impedance: Complexes  # in series, behind the tap
+    tap: Complexes  # ratio and phase shift at the from end
+    y_ff: Complexes
+    y_ft: Complexes
+    y_tf: Complexes
+    y_tt: Complexes
+    rating_mw: Floats  # infinite where there is none
+
+
+@dataclass(frozen=True, eq=False)
+class Elements(ReadOnlyArrays):
+    """Everything in service that feeds or draws power: the parties of an allocation to buses."""
+
+    kind: Texts  # the pandapower table, or "transaction" for a leg of an added transaction
+    index: Texts  # in that table, as text; a transaction's id
+    name: Texts  # "" where there is none
+    owner: Texts  # "" where there is none
+    bus: Ints
+    node: Ints
+    setpoint_mva: Complexes  # at 1 pu
+    holds_voltage: Bools
+    follows_voltage: Bools  # takes part in its node's voltage_dependence
+    slack_weight: Floats  # its fraction of what one reference balances
+    admittance: Sparse  # (elements, nodes): the current that a shunt conductance or a ward draws
+
+
+@dataclass(frozen=True, eq=False)
+class Slack(ReadOnlyArrays):
+    """The references: each fixes one node's angle, and balances power through `weights`.
+
+    An ordinary slack bus is one reference whose whole weight lies on its own node. A distributed
+    slack is one reference for its island, with weights on several nodes.
+    """
+
+    node: Ints
+    angle: Floats  # radians
+    weights: Sparse  # (nodes, references), each column adding up to 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    reactive_limits: bool = False
+    start: str = "auto"
+    tolerance_mva: float = 1e-8
+    max_iterations: int = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch(ReadOnlyArrays):
+    """What is scheduled: each element's set-point, and constant power at nodes beyond those."""
+
+    element_mva: Complexes
+    extra_mva: Complexes
+
+    def plus(self, node_mva: Complexes | Floats) -> "Dispatch":
+        return replace(self, extra_mva=self.extra_mva + node_mva)
+
+    def times(self, factor: float) -> "Dispatch":
+        return Dispatch(self.element_mva * factor, self.extra_mva * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Network(ReadOnlyArrays):
+    name: str
+    base_mva: float
+    buses: Buses
+    nodes: Nodes
+    branches: Branches
+    elements: Elements
+    slack: Slack
+    admittance: Sparse  # (nodes, nodes) CSR: branches, shunts and wards
+    settings: Settings
+
+    @property
+    def node_count(self) -> int:
+        return len(self.nodes.island)
+
+    @property
+    def branch_count(self) -> int:
+        return len(self.branches.label)
+
+    @cached_property
+    def island_count(self) -> int:
+        return int(self.nodes.island.max()) + 1
+
+    @cached_property
+    def branch_island(self) -> Ints:
+        return self.nodes.island[self.branches.from_node]
+
+    @cached_property
+    def dispatch(self) -> Dispatch:
+        """The case's own dispatch."""
+        return Dispatch(self.elements.setpoint_mva, np.zeros(self.node_count, complex))
+
+    @cached_property
+    def incidence(self) -> Sparse:
+        """(branches, nodes): +1 at the from node, -1 at the to node."""
+        return self._two_ended(1.0, -1.0)
+
+    @cached_property
+    def from_admittance(self) -> Sparse:
+        """(branches, nodes): voltages to the current into each from end."""
+        return self._two_ended(self.branches.y_ff, self.branches.y_ft)
+
+    @cached_property
+    def to_admittance(self) -> Sparse:
+        """(branches, nodes): voltages to the current into each to end."""
+        return self._two_ended(self.branches.y_tf, self.branches.y_tt)
+
+    @cached_property
+    def branch_admittance(self) -> Sparse:
+        """(nodes, nodes) of the branches alone, so that sum(V conj(Y V)) is their loss."""
+        from_end = selection(self.branches.from_node, self.node_count)
+        to_end = selection(self.branches.to_node, self.node_count)
+        return (from_end.T @ self.from_admittance + to_end.T @ self.to_admittance).tocsr()
+
+    @cached_property
+    def bus_to_node(self) -> Sparse:
+        """(buses, nodes): 1 at each live bus's node."""
+        live = np.flatnonzero(self.buses.node != DEAD)
+        shape = (len(self.buses.node), self.node_count)
+        return sp.csr_array((np.ones(len(live)), (live, self.buses.node[live])), shape=shape)
+
+    def schedule(self, dispatch: Dispatch) -> Complexes:
+        """(3, nodes) per unit: the scheduled injection is s[0] + s[1] |V| + s[2] |V|²."""
+        node, following = self.elements.node, self.elements.follows_voltage
+        total = sum_by(node, dispatch.element_mva, self.node_count) + dispatch.extra_mva
+        demand = sum_by(node[following], dispatch.element_mva[following], self.node_count)
+        dependence = self.nodes.voltage_dependence
+        varying = demand.real * dependence.real + 1j * demand.imag * dependence.imag
+        return np.vstack([total - varying.sum(axis=0), varying]) / self.base_mva
+
+    def _two_ended(self, at_from: Complexes | float, at_to: Complexes | float) -> Sparse:
+        branches, width = self.branches, self.node_count
+        return selection(branches.from_node, width, at_from) + selection(branches.to_node, width, at_to)

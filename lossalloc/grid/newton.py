@@ -1,0 +1,135 @@
+"""The AC power flow by Newton's method, with reactive limits."""
+
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from lossalloc.arrays import Bools, Complexes, Floats
+from lossalloc.errors import NoSolutionError
+from lossalloc.grid.jacobian import Jacobian, scheduled_power
+from lossalloc.grid.network import Dispatch, Network
+from lossalloc.grid.starts import starting_points
+from lossalloc.grid.state import State
+
+# The equations also have collapsed solutions, with far larger losses, that no grid runs at.
+LOWEST_CREDIBLE_VOLTAGE = 0.4
+HOPELESS_GROWTH = 1e4
+REACTIVE_LIMIT_MARGIN_MVAR = 1e-6
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    voltage: Complexes
+    mismatch_mva: Floats  # by node, at the iterate that came closest
+    converged: bool
+
+
+def solve(network: Network, dispatch: Dispatch | None = None, start: Complexes | None = None) -> State:
+    """Solve `dispatch`, by default the case's own. `start` is tried before the usual starting points.
+
+    With reactive limits, all generators start out holding their voltage. Those beyond a limit are fixed
+    at it together and never released, as in MATPOWER and pandapower, so `start` cannot change the answer.
+    """
+    dispatch = dispatch or network.dispatch
+    schedule = network.schedule(dispatch)
+    held = ~np.isnan(network.nodes.voltage_setpoint)
+    nodes = network.nodes
+    while True:
+        state = State(network, dispatch, _solve_from_any_start(network, schedule, held, start), held)
+        if not network.settings.reactive_limits:
+            return state
+        output = state.unscheduled_mva.imag
+        allowed = np.clip(output, nodes.q_min_mvar, nodes.q_max_mvar)
+        beyond = held & (np.abs(output - allowed) > REACTIVE_LIMIT_MARGIN_MVAR)
+        if not beyond.any():
+            return state
+        schedule[0, beyond] += 1j * allowed[beyond] / network.base_mva
+        held, start = held & ~beyond, state.voltage
+
+
+def node_tolerance(network: Network) -> Floats:
+    """The mismatch accepted at each node, per unit: the setting, or rounding error where that is larger."""
+    rounding = 8 * np.finfo(float).eps * abs(network.admittance).sum(axis=1)
+    return np.maximum(network.settings.tolerance_mva / network.base_mva, rounding)
+
+
+def is_credible(network: Network, voltage: Complexes) -> bool:
+    branches = network.branches
+    across = voltage[branches.from_node] / branches.tap * np.conj(voltage[branches.to_node])
+    return bool(np.abs(voltage).min() > LOWEST_CREDIBLE_VOLTAGE and (across.real > 0).all())
+
+
+def _solve_from_any_start(
+    network: Network, schedule: Complexes, held: Bools, start: Complexes | None
+) -> Complexes:
+    given = [] if start is None else [("nearby", start)]
+    failures: dict[str, _Attempt] = {}
+    for name, voltage in chain(given, starting_points(network, schedule.sum(axis=0).real)):
+        attempt = _iterate(network, schedule, held, voltage)
+        if attempt.converged and is_credible(network, attempt.voltage):
+            return attempt.voltage
+        failures.setdefault(name, attempt)
+    raise NoSolutionError(_explain(network, failures, held))
+
+
+def _iterate(network: Network, schedule: Complexes, held: Bools, start: Complexes) -> _Attempt:
+    count, slack, island = network.node_count, network.slack, network.nodes.island
+    magnitude = np.where(held, network.nodes.voltage_setpoint, np.abs(start))
+    turn = np.zeros(network.island_count)
+    turn[island[slack.node]] = slack.angle - np.angle(start[slack.node])
+    angle = np.angle(start) + turn[island]
+    balance = np.zeros(len(slack.node))
+    tolerance = node_tolerance(network)
+    closest = np.full(count, np.inf)
+    voltage = start
+    with np.errstate(all="ignore"):
+        for iteration in range(network.settings.max_iterations + 1):
+            angle[slack.node] = slack.angle
+            voltage = magnitude * np.exp(1j * angle)
+            mismatch = voltage * np.conj(network.admittance @ voltage) - scheduled_power(schedule, magnitude)
+            if iteration == 0:
+                balance = _initial_balance(network, mismatch.real)
+            active, reactive = mismatch.real - slack.weights @ balance, mismatch.imag * ~held
+            size = np.hypot(active, reactive)
+            if (size <= tolerance).all():
+                return _Attempt(voltage, size * network.base_mva, converged=True)
+            if size.max() < closest.max():
+                closest = size
+            elif not size.max() < HOPELESS_GROWTH * closest.max():
+                break
+            try:
+                step = Jacobian(network, voltage, schedule, held).solve(np.concatenate([active, reactive]))
+            except RuntimeError:
+                break
+            balance -= step[slack.node]
+            angle -= step[:count]
+            magnitude = magnitude - step[count:]
+            angle[magnitude < 0] += np.pi
+            magnitude = np.abs(magnitude)
+    return _Attempt(voltage, closest * network.base_mva, converged=False)
+
+
+def _initial_balance(network: Network, unscheduled: Floats) -> Floats:
+    """The balance that fits the start best, so that a start which is a solution is seen to be one."""
+    weights = network.slack.weights
+    return (weights.T @ unscheduled) / np.bincount(weights.indices, weights.data**2, weights.shape[1])
+
+
+def _explain(network: Network, failures: dict[str, _Attempt], held: Bools) -> str:
+    best = min(failures.values(), key=lambda attempt: attempt.mismatch_mva.max())
+    label = network.nodes.label
+    if best.converged:
+        magnitude = np.abs(best.voltage)
+        lowest = ", ".join(f"{label[node]} ({magnitude[node]:.2f} pu)" for node in np.argsort(magnitude)[:3])
+        finding = f"It reached only a collapsed state, with the lowest voltages at bus {lowest}."
+    else:
+        worst = [node for node in np.argsort(-best.mismatch_mva)[:3] if best.mismatch_mva[node] > 0]
+        named = ", ".join(f"{label[node]} ({best.mismatch_mva[node]:.4g} MVA)" for node in worst)
+        finding = f"The worst mismatch is at bus {named}."
+    limited = np.count_nonzero(~held & ~np.isnan(network.nodes.voltage_setpoint))
+    limits = f" with {limited} buses at a reactive limit" if limited else ""
+    return (
+        f"{network.name}: the power flow did not converge{limits} (starts tried: {', '.join(failures)}). "
+        f"{finding} Check the loads, transactions and impedances there, or lower the transfers."
+    )

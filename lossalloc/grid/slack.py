@@ -1,0 +1,50 @@
+"""Moving or distributing the slack."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from lossalloc.arrays import Floats, fractions, sum_by
+from lossalloc.grid.network import Network, Slack
+from lossalloc.grid.state import State
+
+
+def with_slack_weights(network: Network, element_weights: Floats) -> Network:
+    """Let the weighted elements balance their island. An island without any keeps its slack buses."""
+    elements, slack, island = network.elements, network.slack, network.nodes.island
+    element_island = island[elements.node]
+    share = fractions(element_island, element_weights, network.island_count)
+    changed = sum_by(element_island, share, network.island_count) > 0
+    node_share = sum_by(elements.node, share, network.node_count)
+
+    kept = np.flatnonzero(~changed[island[slack.node]])
+    members = [np.flatnonzero(island == number) for number in np.flatnonzero(changed)]
+    # The angle is fixed where the weight is largest, which keeps the Jacobian's diagonal a good pivot.
+    references = np.array([nodes[np.argmax(node_share[nodes])] for nodes in members], dtype=np.int64)
+    columns = sp.csr_array(node_share[:, None] * (island[:, None] == island[references]))
+    return replace(
+        network,
+        elements=replace(
+            elements, slack_weight=np.where(changed[element_island], share, elements.slack_weight)
+        ),
+        slack=Slack(
+            node=np.concatenate([slack.node[kept], references]),
+            angle=np.concatenate([slack.angle[kept], np.zeros(len(references))]),
+            weights=sp.hstack([slack.weights[:, kept], columns], format="csr"),
+        ),
+    )
+
+
+def with_slack_moved(state: State, element_weights: Floats) -> Network:
+    """The network of `state` with the old slack fixed at its solved output, so that `state` still holds."""
+    network = state.network
+    elements = network.elements
+    share = fractions(elements.node, elements.slack_weight, network.node_count)
+    setpoint = state.dispatch.element_mva + share * state.unscheduled_mva.real[elements.node]
+    frozen = replace(
+        network,
+        elements=replace(elements, setpoint_mva=setpoint),
+        nodes=replace(network.nodes, stored_voltage=state.voltage),
+    )
+    return with_slack_weights(frozen, element_weights)

@@ -1,0 +1,107 @@
+"""A solved power flow, and the flows, losses and outputs that follow from its voltages."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lossalloc.arrays import Bools, Complexes, Floats, ReadOnlyArrays, fractions, sum_by
+from lossalloc.grid.jacobian import Jacobian, scheduled_power
+from lossalloc.grid.network import Dispatch, Network
+
+
+@dataclass(frozen=True, eq=False)
+class State(ReadOnlyArrays):
+    network: Network
+    dispatch: Dispatch
+    voltage: Complexes
+    held: Bools  # nodes at their voltage set-point; one at a reactive limit is not
+
+    @cached_property
+    def schedule(self) -> Complexes:
+        return self.network.schedule(self.dispatch)
+
+    @cached_property
+    def jacobian(self) -> Jacobian:
+        return Jacobian(self.network, self.voltage, self.schedule, self.held)
+
+    @cached_property
+    def from_mva(self) -> Complexes:
+        """The power into each branch at its from end."""
+        network = self.network
+        current = network.from_admittance @ self.voltage
+        return self.voltage[network.branches.from_node] * np.conj(current) * network.base_mva
+
+    @cached_property
+    def to_mva(self) -> Complexes:
+        """The power into each branch at its to end."""
+        network = self.network
+        current = network.to_admittance @ self.voltage
+        return self.voltage[network.branches.to_node] * np.conj(current) * network.base_mva
+
+    @cached_property
+    def branch_loss_mw(self) -> Floats:
+        return self.from_mva.real + self.to_mva.real
+
+    @cached_property
+    def island_loss_mw(self) -> Floats:
+        return sum_by(self.network.branch_island, self.branch_loss_mw, self.network.island_count)
+
+    @property
+    def loss_mw(self) -> float:
+        return float(self.branch_loss_mw.sum())
+
+    @property
+    def loss_mvar(self) -> float:
+        """The reactive power that the branches absorb, net of their charging."""
+        return float((self.from_mva.imag + self.to_mva.imag).sum())
+
+    @cached_property
+    def injection_mw(self) -> Floats:
+        """What each node sends into its branches: generation less load, with shunts and wards as load."""
+        branches, count = self.network.branches, self.network.node_count
+        sent = sum_by(branches.from_node, self.from_mva.real, count)
+        return sent + sum_by(branches.to_node, self.to_mva.real, count)
+
+    @cached_property
+    def unscheduled_mva(self) -> Complexes:
+        """What each node injects beyond its schedule: P at the slack, Q where generators hold voltage."""
+        network = self.network
+        power = self.voltage * np.conj(network.admittance @ self.voltage)
+        return (power - scheduled_power(self.schedule, np.abs(self.voltage))) * network.base_mva
+
+    @cached_property
+    def island_slack_mw(self) -> Floats:
+        """What each island's slack injects beyond its set-points."""
+        network = self.network
+        return sum_by(network.nodes.island, self.unscheduled_mva.real, network.island_count)
+
+    @cached_property
+    def element_mva(self) -> Complexes:
+        """Each element's power as solved. `dispatch.extra_mva` belongs to no element."""
+        network = self.network
+        elements, node, count = network.elements, network.elements.node, network.node_count
+        magnitude, dependence = np.abs(self.voltage), network.nodes.voltage_dependence
+        change = dependence[0] * (magnitude - 1) + dependence[1] * (magnitude**2 - 1)
+        change = change[node] * elements.follows_voltage
+        setpoint, unscheduled = self.dispatch.element_mva, self.unscheduled_mva[node]
+        active = setpoint.real * (1 + change.real)
+        active += unscheduled.real * fractions(node, elements.slack_weight, count)
+        reactive = setpoint.imag * (1 + change.imag)
+        reactive += unscheduled.imag * fractions(node, elements.holds_voltage.astype(float), count)
+        drawn = self.voltage[node] * np.conj(elements.admittance @ self.voltage) * network.base_mva
+        return active + 1j * reactive - drawn
+
+    def generation_and_load_mw(self, netting: bool) -> tuple[Floats, Floats]:
+        """Each node's generation and load, neither negative.
+
+        An element counts by the sign of its power: a pumping plant is load, a negative load generation.
+        With `netting`, only the larger of the two remains at a node, less the smaller.
+        """
+        network = self.network
+        power = np.concatenate([self.element_mva.real, self.dispatch.extra_mva.real])
+        node = np.concatenate([network.elements.node, np.arange(network.node_count)])
+        generation = sum_by(node, np.maximum(power, 0), network.node_count)
+        load = sum_by(node, np.maximum(-power, 0), network.node_count)
+        common = np.minimum(generation, load) if netting else 0.0
+        return generation - common, load - common
