@@ -49,8 +49,10 @@ def decode(text: str, name: str, embedding: int = 0) -> Any:
 
 def restore_types(table: pd.DataFrame, types: dict[str, str], where: str) -> pd.DataFrame:
     """A table of Python objects, with each column given the type that the file states for it."""
-    columns = [_typed(column.to_numpy(), types.get(label), f"{where}, column {label}")
-               for label, column in table.items()]
+    columns = [
+        _typed(column.to_numpy(), types.get(label), f"{where}, column {label}")
+        for label, column in table.items()
+    ]
     typed = pd.DataFrame(
         {
             position: pd.Series(column, index=table.index, dtype=column.dtype)
@@ -108,7 +110,9 @@ def _build(entry: dict[str, Any], name: str, embedded: Callable[[Any], Any]) -> 
         return _table(embedded(content), entry, name)
     if package == "pandas" and kind == "Series":
         cells = embedded(content)
-        return pd.Series(cells["data"], cells["index"]) if entry.get("orient") == "split" else pd.Series(cells)
+        return (
+            pd.Series(cells["data"], cells["index"]) if entry.get("orient") == "split" else pd.Series(cells)
+        )
     if package == "pandas" and kind.endswith("Index"):
         return pd.Index(content)
     if module == "numpy" and kind == "array":
