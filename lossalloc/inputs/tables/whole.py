@@ -11,7 +11,7 @@ from lossalloc.errors import InputError
 from lossalloc.inputs.files import check_archive, decode_text
 from lossalloc.inputs.tables.cells import trim
 from lossalloc.inputs.tables.header import MOST_TITLE_ROWS, Header, find_csv_header, is_filler
-from lossalloc.inputs.tables.workbook import WORKBOOK_SUFFIXES, find_sheet, sheet_rows
+from lossalloc.inputs.tables.workbook import WORKBOOK_SUFFIXES, ZIP_MAGIC, find_sheet, sheet_rows
 
 _SPACE_AFTER_QUOTE = re.compile(r'" +(?=[,;\t|]|$)', re.MULTILINE)
 
@@ -27,7 +27,7 @@ def read_table(
     data: bytes, name: str, is_known: Callable[[str], bool], usual: str, sheet: str
 ) -> Table | None:
     """The table in this file; None if no row near its top has a known column name."""
-    if name.lower().endswith(WORKBOOK_SUFFIXES) or data.startswith(b"PK\x03\x04"):
+    if name.lower().endswith(WORKBOOK_SUFFIXES) or data.startswith(ZIP_MAGIC):
         check_archive(data, name)
         stream = io.BytesIO(data)
         title, header = find_sheet(stream, name, is_known, usual=usual, chosen=sheet)

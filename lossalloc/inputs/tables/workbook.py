@@ -14,6 +14,7 @@ from lossalloc.inputs.tables.cells import Unreadable, fold, quote
 from lossalloc.inputs.tables.header import MOST_TITLE_ROWS, Header, find_header, is_filler
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+ZIP_MAGIC = b"PK\x03\x04"
 MOST_SHEET_ROWS = 2**20
 
 _FORMULA_TAG = re.compile(rb"[<:]f[ >/]")
