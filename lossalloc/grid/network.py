@@ -63,6 +63,7 @@ class Branches(ReadOnlyArrays):
 class Elements(ReadOnlyArrays):
     """Everything in service that feeds or draws power: the parties of an allocation to buses."""
 
+    label: Texts  # unique: "kind.name", or "kind.index" without a name of its own
     kind: Texts  # the pandapower table, or "transaction" for a leg of an added transaction
     index: Texts  # in that table, as text; a transaction's id
     name: Texts  # "" where there is none
@@ -122,6 +123,7 @@ class Network(ReadOnlyArrays):
     slack: Slack
     admittance: Sparse  # (nodes, nodes) CSR: branches, shunts and wards
     settings: Settings
+    dc_line_loss_mw: float  # listed on its own, never allocated
 
     @property
     def node_count(self) -> int:
