@@ -2,7 +2,7 @@
 
 import copy
 import hashlib
-import importlib
+import importlib.util
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,16 +11,25 @@ from typing import TYPE_CHECKING
 from lossalloc.errors import InputError, LossallocError, did_you_mean
 from lossalloc.inputs.cases.builtin import make_builtin
 from lossalloc.inputs.cases.quiet import quiet_pandapower
+from lossalloc.inputs.files import MEGABYTE, read_bytes
 
 if TYPE_CHECKING:
     from pandapower import pandapowerNet
 
-MAX_CASE_BYTES = 512 * 2**20
+MAX_CASE_BYTES = 512 * MEGABYTE
 
 # Suffix: the format's name, and the module here whose `read(data, name)` gives a net and its notes.
 FORMATS = {
     ".json": ("pandapower JSON", "pandapower_json"),
+    ".xlsx": ("a pandapower workbook", "pandapower_xlsx"),
+    ".m": ("a MATPOWER case", "matpower_m"),
+    ".mat": ("a MATPOWER case", "matpower_mat"),
+    ".uct": ("UCTE-DEF", "ucte"),
+    ".ucte": ("UCTE-DEF", "ucte"),
+    ".zip": ("CGMES", "cgmes"),
+    ".raw": ("PSS/E RAW", "psse"),
 }
+EXTRAS = {"cgmes": "lxml", "psse": "powerio"}  # the extra, named as its module, and what it installs
 PICKLE_SUFFIXES = {".p", ".pkl", ".pickle"}
 PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
@@ -40,7 +49,7 @@ def load_case(source: "str | os.PathLike[str] | pandapowerNet") -> Case:
     with quiet_pandapower():
         if isinstance(source, str | os.PathLike):
             name = os.fspath(source)
-            if not name.isidentifier() or Path(name).is_file():
+            if not name.isidentifier() or os.path.isfile(name):  # noqa: PTH113  (never raises)
                 return _load_file(name)
             net, notes = make_builtin(name)
         else:
@@ -64,10 +73,9 @@ def _copy_net(source: object) -> "pandapowerNet":
 
 def _load_file(name: str) -> Case:
     path = Path(name)
-    if not path.exists():
-        neighbours = [str(path.with_name(other.name)) for other in path.parent.glob("*")]
-        raise InputError(f"{name}: no such case file.{did_you_mean(name, neighbours)}")
-    data = path.read_bytes()
+    if not os.path.lexists(name):
+        raise InputError(f"{name}: no such case file.{did_you_mean(name, _case_files_beside(path))}")
+    data = read_bytes(name, MAX_CASE_BYTES)
     suffix = path.suffix.lower()
     if suffix in PICKLE_SUFFIXES or data.startswith(PICKLE_STARTS):
         raise InputError(
@@ -75,8 +83,11 @@ def _load_file(name: str) -> Case:
             "If you trust it, save it again with pandapower.to_json."
         )
     if suffix not in FORMATS:
-        raise InputError(f"{name}: unknown kind of case file. Its name must end in {', '.join(FORMATS)}.")
+        hint = " Pack the profiles of a CGMES model into one zip file." if suffix == ".xml" else ""
+        raise InputError(f"{name}: a case file's name must end in one of {', '.join(FORMATS)}.{hint}")
     title, module = FORMATS[suffix]
+    if module in EXTRAS and importlib.util.find_spec(EXTRAS[module]) is None:
+        raise InputError(f"{name}: reading {title} needs an extra: pip install 'lossalloc[{module}]'")
     try:
         net, notes = importlib.import_module(f"{__package__}.{module}").read(data, name)
     except LossallocError:
@@ -85,3 +96,10 @@ def _load_file(name: str) -> Case:
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         raise InputError(f"{name}: cannot be read as {title} ({cause}). Export it again.") from error
     return Case(net, name, hashlib.sha256(data).hexdigest(), tuple(notes))
+
+
+def _case_files_beside(path: Path) -> list[str]:
+    try:
+        return sorted(str(other) for other in path.parent.iterdir() if other.suffix.lower() in FORMATS)
+    except (OSError, ValueError):
+        return []

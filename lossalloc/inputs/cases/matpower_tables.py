@@ -29,7 +29,7 @@ BUS_COLUMNS = {"gen": ["bus"], "branch": ["fbus", "tbus"], "dcline": ["fbus", "t
 # What MATPOWER 8, MatACDC, PowerModels and pandapower add to the format, where it changes the flow.
 EXTENSIONS = (
     "bus3p buslink busdc convdc branchdc dcbus dcconv dcbranch storage switch svc tcsc ssc vsc bus_dc "
-    "branch_dc branch_g branch_r_asym branch_x_asym branch_g_asym branch_b_asym"
+    "branch_dc"
 )
 
 

@@ -149,9 +149,11 @@ def _table(cells: Any, entry: dict[str, Any], name: str) -> pd.DataFrame:
 
 def _pandapower_object(kind: str, content: Any, embedded: Callable[[Any], Any]) -> Any:
     """A controller or characteristic: its stored attributes on a class that is loaded already."""
-    if not isinstance(content, dict) and not str(content).startswith("{"):
+    if not isinstance(content, dict) and not (isinstance(content, str) and content.startswith("{")):
         return content  # the value of an enumeration
     attributes = embedded(content)
+    if isinstance(attributes, JSONSerializableClass):  # version 2.1 repeats the class inside
+        return attributes
     attributes.pop("net", None)
     known = {cls.__name__: cls for cls in _pandapower_subclasses(JSONSerializableClass)}
     if kind.endswith("SplineCharacteristic"):
