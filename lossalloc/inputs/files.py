@@ -8,7 +8,6 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
 
 from lossalloc.errors import InputError
 
@@ -28,13 +27,15 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251")
+# What words do not look like: undefined bytes, long runs of accents, mixed scripts, symbols among letters.
 _SIGNS_OF_WRONG_CODE_PAGE = re.compile(
-    r"\ufffd|[À-ž]{4}|[a-zA-Z][Ѐ-ӿ]|[Ѐ-ӿ][a-zA-Z]|[£¥³¹¯¿¼¾][a-zà-ÿ]|[a-zà-ÿ][£¥¹¯¿¼¾]"
+    r"\ufffd|[À-ž]{4}|[a-zA-Z][Ѐ-ӿ]|[Ѐ-ӿ][a-zA-Z]|[а-џ][Ѐ-Я]"
+    r"|[£¥³¹¯¿¼¾][a-zà-ÿ]|[a-zà-ÿ][£¥¹¯¿¼¾]|[¨¸˛ˇ˘˙˝¤¦¬¶ƒ]"
 )
 
 
 @contextmanager
-def open_binary(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def open_binary(path: str | os.PathLike[str]) -> Iterator[io.BufferedReader]:
     """Open a file for reading; a file that cannot be opened is the input's fault."""
     try:
         stream = Path(path).open("rb")  # noqa: SIM115
@@ -66,31 +67,32 @@ def detect_encoding(head: bytes) -> str:
     even_zeros, odd_zeros = start[::2].count(0), start[1::2].count(0)
     if abs(even_zeros - odd_zeros) > len(start) / 8:
         return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return _likeliest_code_page(head)
-    return "utf-8"
-
-
-def _likeliest_code_page(data: bytes) -> str:
-    sample = b"\n".join(line for line in data.splitlines() if not line.isascii())[:MEGABYTE]
+    if head.isascii():
+        return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("ignore").decode(head)
+    stray_bytes = len(head) - len(text.encode())
+    # Text in a code page seldom forms UTF-8 sequences by chance.
+    if len(text) - len(text.encode("ascii", "ignore")) >= stray_bytes:
+        return "utf-8"
+    sample = b"\n".join(line for line in head.splitlines() if not line.isascii())[:MEGABYTE]
     return min(
         _CODE_PAGES, key=lambda page: len(_SIGNS_OF_WRONG_CODE_PAGE.findall(sample.decode(page, "replace")))
     )
 
 
-def decode_text(data: bytes, name: str) -> str:
-    """The text of a file, without byte-order mark and with every line ending in a line feed."""
-    # The line feed keeps a last accented letter from passing for a cut-off UTF-8 sequence.
-    encoding = detect_encoding(data + b"\n")
-    try:
-        text = data.decode(encoding, "replace" if encoding in _CODE_PAGES else "strict")
-    except UnicodeDecodeError as error:
-        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+def decode_text(data: bytes, name: str, *, strict: bool = False) -> str:
+    """The text of a file, without byte-order mark and with every line ending in a line feed.
+
+    Letters that fit no encoding are tolerated, as in a case file's comments, unless `strict`.
+    """
+    encoding = detect_encoding(data)
+    text = data.decode(encoding, "replace")
+    doubt = _SIGNS_OF_WRONG_CODE_PAGE if encoding in _CODE_PAGES else re.compile("\ufffd")
+    if strict and "\0" not in text and (found := doubt.search(text)):
+        line = text.count("\n", 0, found.start()) + 1
         raise InputError(
-            f"{name}, line {line}: the text is damaged or mixes encodings. Save the file as UTF-8."
-        ) from None
+            f"{name}, line {line}: the text is damaged, or its encoding is unclear. Save the file as UTF-8."
+        )
     if "\0" in text:
         raise InputError(f"{name}: this is not a text file. Save it as plain text in UTF-8.")
     # DOS tools end a file with Ctrl-Z.

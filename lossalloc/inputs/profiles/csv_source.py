@@ -45,7 +45,7 @@ class CsvSource(Source):
                 yield number, line
 
     def _split(self, line: str) -> list[str]:
-        return split_line(line, self.header.separator)
+        return split_line(line.removesuffix("\n"), self.header.separator)
 
     def _texts(self) -> Iterator[str]:
         positions = self.layout.hours + self.layout.values

@@ -134,7 +134,7 @@ class ParquetSource(Source):
                 values = np.empty((width, min(size, rows - start)))
                 for column, target in enumerate(values):
                     scratch.seek((column * rows + start) * _FLOAT_BYTES)
-                    scratch.readinto(target)
+                    scratch.readinto(target.data)
                 yield values.T
 
     @contextmanager
@@ -150,7 +150,7 @@ class ParquetSource(Source):
 
 def _write_all(scratch: Any, offset: int, piece: Values) -> None:
     scratch.seek(offset)
-    data = memoryview(piece).cast("B")
+    data = piece.data.cast("B")
     while data:
         data = data[scratch.write(data) :]
 

@@ -42,7 +42,7 @@ class Profiles:
     @cached_property
     def sha256(self) -> str:
         with open_binary(self._source.path) as stream:
-            digest = hashlib.file_digest(stream, "sha256")  # type: ignore[arg-type]
+            digest = hashlib.file_digest(stream, "sha256")
         self._check_unchanged()
         return digest.hexdigest()
 

@@ -77,7 +77,7 @@ class Source(ABC):
                 )
             if self.decimal and decimal_mark(text) not in (None, self.decimal):
                 raise ValueError(
-                    f"{quote(text)} does not fit the file's decimal mark '{self.decimal}'. Use one throughout."
+                    f"{quote(text)} does not fit the decimal mark '{self.decimal}'. Use one throughout."
                 )
         return as_number(cell, self.decimal)
 

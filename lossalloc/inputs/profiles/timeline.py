@@ -141,8 +141,8 @@ class _Reader:
         offsets = self.offsets.copy()
         if zone is None:
             sentence = "this time has no UTC offset, but others have. Add it, or give --timezone."
-            self._refuse((i, sentence) for i in bare)
+            self._refuse((i, sentence) for i in bare.tolist())
         elif len(bare):
             offsets[bare], faults = localise(wall[bare], zone, consecutive=self.hours is None)
-            self._refuse((bare[i], sentence) for i, sentence in faults)
+            self._refuse((int(bare[i]), sentence) for i, sentence in faults)
         return offsets

@@ -50,10 +50,12 @@ def read_yaml(text: str, problems: Problems) -> Any:
 
 
 def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
-    line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+    line = min(getattr(error.problem_mark, "line", 0), len(lines) - 1)
     if "\t" in lines[line][: len(lines[line]) - len(lines[line].lstrip())]:
         return line + 1, "YAML does not allow a tab in the indentation. Indent with spaces."
-    begun = error.context_mark.line if error.context_mark else line
+    if "nesting" in str(error.problem):  # Newer parsers have a limit of their own, and look ahead.
+        return line + 1, _TOO_DEEP
+    begun = getattr(error.context_mark, "line", line)
     context = f" ({error.context} from line {begun + 1})" if begun < line else ""
     return line + 1, (
         f"not valid YAML: {error.problem}{context}. "
@@ -80,10 +82,11 @@ class _YamlReader:
         content = None
         self.problems.places.lines = 1
         for event in self.events:
-            if isinstance(event, yaml.DocumentStartEvent):
+            line = event.start_mark.line + 1
+            if type(event) is yaml.DocumentStartEvent:
                 value, lines = self._node(next(self.events), 0)
                 if value is not None and content is not None:
-                    self.give_up(event.start_mark.line + 1, "a second document starts here. Remove '---'.")
+                    self.give_up(line, "a second document starts here. Remove '---'.")
                 if value is not None:
                     content, self.problems.places.lines = value, lines
         return content
@@ -101,6 +104,8 @@ class _YamlReader:
         lines: Lines = line
         if kind is yaml.ScalarEvent:
             value = None if event.value in _NOTHING and not event.style else intern(trim(event.value))
+            # Long text counts as many values, or an alias could repeat it at no cost.
+            self.values += len(event.value) >> 6
         elif depth >= MOST_NESTING:
             self.give_up(line, _TOO_DEEP)
         elif self.values > MOST_VALUES:
@@ -234,7 +239,7 @@ def _single(value: Any) -> Any:
     if isinstance(value, str | os.PathLike):
         return trim(str(value))
     if isinstance(value, Integral):
-        return int(value) if abs(value) < 10**100 else Unreadable("the number is too large.")
+        return int(value) if abs(int(value)) < 10**100 else Unreadable("the number is too large.")
     if isinstance(value, Real | Decimal):
         return float(value)
     return Unreadable(f"expected text, a number, a list or a dict, not {type(value).__name__}.")

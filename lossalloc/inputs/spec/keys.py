@@ -1,6 +1,6 @@
 """Keys in their one spelling. Unknown, repeated and empty ones are dealt with here."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from lossalloc.errors import did_you_mean
@@ -17,6 +17,7 @@ def keys_of(section: type[Section]) -> tuple[str, ...]:
     return tuple(field.alias or name for name, field in section.model_fields.items())
 
 
+@lru_cache(maxsize=256)
 def suggest(word: str, known: tuple[str, ...]) -> str:
     """The nearest known key, or else all of them."""
     return did_you_mean(fold(word)[:60], known) or f" Known here: {', '.join(known)}."

@@ -58,7 +58,7 @@ def load_spec(
     elif isinstance(source, str | os.PathLike):
         problems, folder = Problems(Places(Path(source).name)), Path(source).parent
         data = read_bytes(source, MOST_SPEC_BYTES)
-        content = read_yaml(decode_text(data, problems.places.name), problems)
+        content = read_yaml(decode_text(data, problems.places.name, strict=True), problems)
     else:
         raise InputError(f"A spec is a file's path or a dict, not {type(source).__name__}.")
 

@@ -35,16 +35,20 @@ class Transaction(Section):
     """A sale of power from one or more buses to one or more others."""
 
     id: Name = Field(default_factory=str, description="Its name in the results. Default: T1, T2, ...")
-    mw: NotNegative | None = Field(None, description="The power sold, in MW.")
+    mw: NotNegative | None = Field(default=None, description="The power sold, in MW.")
     sellers: Shares = Field(default_factory=dict, description="One bus, or shares: {10: 60%, 26: 40%}.")
     buyers: Shares = Field(default_factory=dict, description="One bus, or shares that add up to 1.")
-    mvar: Number = Field(0.0, description="Reactive demand at the buyers, in Mvar.")
+    mvar: Number = Field(default=0.0, description="Reactive demand at the buyers, in Mvar.")
     compensation: Compensation | None = Field(
-        None, description="Who covers its loss: igo, slack, a bus, or shares of these."
+        default=None, description="Who covers its loss: igo, slack, a bus, or shares of these."
     )
-    loss_supplier: Shares | None = Field(None, description="Who generates its loss. Default: the sellers.")
-    loss_mw: Number | None = Field(None, description="For method given: its loss as allocated elsewhere.")
-    owner: Name | None = Field(None, description="The owner under whom it is added up.")
+    loss_supplier: Shares | None = Field(
+        default=None, description="Who generates its loss. Default: the sellers."
+    )
+    loss_mw: Number | None = Field(
+        default=None, description="For method given: its loss as allocated elsewhere."
+    )
+    owner: Name | None = Field(default=None, description="The owner under whom it is added up.")
 
 
 class LossSupplier(Section):
@@ -68,24 +72,26 @@ class ContractMatrix(Section):
 class Bid(Section):
     """An offer of more generation, or less load, to cover losses."""
 
-    id: Name | None = Field(None, description="Its name in the results.")
+    id: Name | None = Field(default=None, description="Its name in the results.")
     bus: Name = Field(description="Where the power is injected.")
     price: Number = Field(description="The price per MWh injected.")
     max_mw: NotNegative = Field(description="The most that may be accepted, in MW.")
-    zeta: Positive | None = Field(None, description="Overrides the computed multiplier of this bid.")
+    zeta: Positive | None = Field(default=None, description="Overrides the computed multiplier of this bid.")
 
 
 class BranchEntry(Section):
-    from_bus: Name | None = Field(None, alias="from", description="The bus at one end.")
-    to_bus: Name | None = Field(None, alias="to", description="The bus at the other end.")
-    branch: Name | None = Field(None, description="One branch by name, instead of from and to.")
+    from_bus: Name | None = Field(default=None, alias="from", description="The bus at one end.")
+    to_bus: Name | None = Field(default=None, alias="to", description="The bus at the other end.")
+    branch: Name | None = Field(default=None, description="One branch by name, instead of from and to.")
 
 
 class Limit(BranchEntry):
     """A limit on a flow, beside the case's own ratings."""
 
-    max_mw: Positive | None = Field(None, description="A rating for both directions, in MW.")
-    headroom_mw: NotNegative | None = Field(None, description="How much the flow from -> to may still grow.")
+    max_mw: Positive | None = Field(default=None, description="A rating for both directions, in MW.")
+    headroom_mw: NotNegative | None = Field(
+        default=None, description="How much the flow from -> to may still grow."
+    )
 
 
 class BranchCost(BranchEntry):
@@ -99,45 +105,50 @@ class PoolCost(Section):
 
     bus: Name = Field(description="The generator's bus.")
     a: Number = Field(description="The marginal cost at 0 MW.")
-    b: NotNegative = Field(0.0, description="The rise of the marginal cost per MW.")
-    min_mw: Number = Field(0.0, description="The least output, in MW.")
-    max_mw: Number | None = Field(None, description="The greatest output, in MW.")
+    b: NotNegative = Field(default=0.0, description="The rise of the marginal cost per MW.")
+    min_mw: Number = Field(default=0.0, description="The least output, in MW.")
+    max_mw: Number | None = Field(default=None, description="The greatest output, in MW.")
 
 
 class PowerFlow(Section):
     """Settings of the AC power flow."""
 
-    reactive_limits: Switch = Field(False, description="Hold generators within their reactive limits.")
+    reactive_limits: Switch = Field(
+        default=False, description="Hold generators within their reactive limits."
+    )
     distributed_slack: SwitchOrWeights = Field(
-        False, description="Share the slack's work: true, or a weight for each bus."
+        default=False, description="Share the slack's work: true, or a weight for each bus."
     )
-    slack: Name | None = Field(None, description="The slack bus, instead of the case's.")
+    slack: Name | None = Field(default=None, description="The slack bus, instead of the case's.")
     start: Annotated[Literal["auto", "dc", "flat", "case"], keyword("auto", "dc", "flat", "case")] = Field(
-        "auto", description="The starting point of the iteration."
+        default="auto", description="The starting point of the iteration."
     )
-    tolerance_mva: Positive = Field(1e-8, description="The largest mismatch accepted, in MVA.")
-    max_iterations: Count = Field(30, description="Newton steps before a start is given up.")
+    tolerance_mva: Positive = Field(default=1e-8, description="The largest mismatch accepted, in MVA.")
+    max_iterations: Count = Field(default=30, description="Newton steps before a start is given up.")
 
 
 class Spec(Section):
     """What lossalloc allocates, to whom, and how the loss is bought back. Every key is optional."""
 
-    version: Count = Field(VERSION, description="The version of this format.")
-    method: Method | None = Field(None, description="The allocation method; see `lossalloc list`.")
+    version: Count = Field(default=VERSION, description="The version of this format.")
+    method: Method | None = Field(default=None, description="The allocation method; see `lossalloc list`.")
     options: dict[str, Name] = Field(default_factory=dict, description="Options of the methods.")
     schedule: Annotated[Literal["included", "added"], keyword("included", "added")] = Field(
-        "included", description="Whether the case's dispatch includes the transactions or they are added."
+        default="included",
+        description="Whether the case's dispatch includes the transactions or they are added.",
     )
     buses: Annotated[Literal["name", "index"], keyword("name", "index")] | None = Field(
-        None, description="Whether buses go by their names or by their pandapower index."
+        default=None, description="Whether buses go by their names or by their pandapower index."
     )
-    price: Number | None = Field(None, description="The price per MWh of loss.")
+    price: Number | None = Field(default=None, description="The price per MWh of loss.")
     transactions: list[Transaction] = Field(default_factory=list, description="Bilateral sales.")
-    contract_matrix: ContractMatrix | None = Field(None, description="Further transactions, as a matrix.")
+    contract_matrix: ContractMatrix | None = Field(
+        default=None, description="Further transactions, as a matrix."
+    )
     bids: list[Bid] = Field(default_factory=list, description="Offers to cover losses.")
     limits: list[Limit] = Field(default_factory=list, description="Limits on flows.")
     zetas: dict[str, Positive] = Field(default_factory=dict, description="Overrides of zeta, by bus.")
-    power_flow: PowerFlow = Field(default_factory=PowerFlow, description="Settings of the AC power flow.")
+    power_flow: PowerFlow = Field(default_factory=PowerFlow, description="How the AC power flow is solved.")
     zones: dict[str, Names] = Field(default_factory=dict, description="The buses of each zone.")
     owners: dict[str, Names] = Field(
         default_factory=dict, description="What each owner has: bus.ID, gen.ID, load.ID, transaction.ID, ..."
@@ -160,7 +171,7 @@ class Spec(Section):
 
     def where(self, *path: str | int) -> str:
         """The place of a value, or of its nearest ancestor: `where("bids", 3, "bus")` -> "s.yaml, line 9"."""
-        return self._places.locate(path)[2]
+        return self._places.locate(tuple(step if isinstance(step, str) else int(step) for step in path))[2]
 
 
 # The lists that may also be given as the name of a CSV or xlsx file.

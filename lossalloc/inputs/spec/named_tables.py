@@ -31,6 +31,7 @@ _FILE_AND_SHEET = re.compile(r"(.+\.(?:csv|tsv|txt))|(.+?\.xls[xm])(?:#(.+))?", 
 _SHARE_COLUMNS = {"sellers", "buyers", "compensation", "loss_supplier"}
 _NUMBER_COLUMNS = {"mw", "mvar", "price", "zeta", "cost", "a", "b"}
 _NUMBER_COLUMNS |= {"loss_mw", "min_mw", "max_mw", "headroom_mw"}
+_NOTE_COLUMNS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
 _SHARE = re.compile(r"(.*\S)\s*:\s*([+-]?[0-9.,]+(?:[eE][+-]?[0-9]+)?\s?%?)")
 _BETWEEN_SHARES = re.compile(r"[;\n]")
 # A comma separates shares unless it is a decimal comma, which stands between digits.
@@ -70,6 +71,8 @@ def _read(data: bytes, name: str, key: str, sheet: str, known: tuple[str, ...]) 
         raise InputError(f"{name}: found no header row. It names the columns, out of {', '.join(known)}.")
     faults, seen = [], set()
     for column in filter(None, table.header.names):
+        if fold(column) in _NOTE_COLUMNS:
+            continue
         if fold(column) not in known:
             faults.append(f"unknown column {quote(column)}.{suggest(column, known)}")
         elif fold(column) in seen:
@@ -87,7 +90,7 @@ def _entries(table: Table, name: str, key: str, problems: Problems) -> list[dict
         if fault := _misfit(cells, columns, table.header.separator):
             problems.add_from_table(key, f"{name}, row {number}: {fault}", number)
             continue
-        pairs = zip(columns, cells, strict=False)
+        pairs = (pair for pair in zip(columns, cells, strict=False) if pair[0] not in _NOTE_COLUMNS)
         entries.append({column: _value(column, cell) for column, cell in pairs if not is_blank(cell)})
         numbers.append(number)
     problems.places.tables[key] = name, numbers

@@ -73,7 +73,9 @@ class Problems:
         in_entry = len(path) > 2 and isinstance(path[1], int)
         keys = [step for step in path[2 * in_entry :] if isinstance(step, str)]
         shown = [key if key.isidentifier() else quote(key) for key in keys]
-        self.add(path, f"{' '.join(shown)}: {sentence}" if shown else sentence)
+        # Without lines, the place already spells out the keys.
+        led = shown and (self.places.lines is not None or path[0] in self.places.tables)
+        self.add(path, f"{' '.join(shown)}: {sentence}" if led else sentence)
 
     def add_at_line(self, line: int, sentence: str) -> None:
         self._found.append((line, 0, f"{self.places.name}, line {line}: {sentence}"))

@@ -71,7 +71,7 @@ def _check_transaction(transaction: dict[str, Any], path: KeyPath, problems: Pro
     if missing and not (len(missing) == 3 and "loss_mw" in transaction and "mvar" not in transaction):
         problems.add(
             path,
-            f"transaction {quote(name)} lacks {' and '.join(missing)}. "
+            f"transaction {quote(name)} lacks {', '.join(missing)}. "
             "Give mw, sellers and buyers, or loss_mw alone.",
         )
 

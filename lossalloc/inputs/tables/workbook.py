@@ -16,6 +16,8 @@ from lossalloc.inputs.tables.header import MOST_TITLE_ROWS, Header, find_header,
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 ZIP_MAGIC = b"PK\x03\x04"
 MOST_SHEET_ROWS = 2**20
+# A few stray cells far to the right make every row that wide.
+MOST_EMPTY_CELLS = 20_000_000
 
 _FORMULA_TAG = re.compile(rb"[<:]f[ >/]")
 _NOT_COMPUTED = Unreadable(
@@ -78,6 +80,7 @@ def sheet_rows(stream: BinaryIO, name: str, title: str, below: int) -> Iterator[
     with _reading(name):
         has_formulas = _has_formulas(stream)
     formulas = _rows(stream, name, title, values=False) if has_formulas else repeat(())
+    empty = 0
     for number, (cells, typed) in enumerate(
         zip(_rows(stream, name, title, values=True), formulas, strict=False), 1
     ):
@@ -87,6 +90,12 @@ def sheet_rows(stream: BinaryIO, name: str, title: str, below: int) -> Iterator[
             )
         with _reading(name):
             values = [_value(cell) for cell in cells]
+        empty += values.count(None)
+        if empty > MOST_EMPTY_CELLS:
+            raise InputError(
+                f"{name}: the sheet spans more than the limit of {MOST_EMPTY_CELLS:,} empty cells. "
+                "Copy the table to a new sheet."
+            )
         for column, cell in enumerate(typed):
             # A formula whose result is empty text is saved with the type "str".
             if cell.data_type == "f" and values[column] is None and cells[column].data_type != "str":
