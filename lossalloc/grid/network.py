@@ -138,6 +138,12 @@ class Network(ReadOnlyArrays):
         return int(self.nodes.island.max()) + 1
 
     @cached_property
+    def island_labels(self) -> Texts:
+        """An island goes by the name of its first slack bus."""
+        references = self.slack.node
+        return self.nodes.label[references[np.unique(self.nodes.island[references], return_index=True)[1]]]
+
+    @cached_property
     def branch_island(self) -> Ints:
         return self.nodes.island[self.branches.from_node]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, Sparse, selection
+from lossalloc.arrays import Complexes, Floats, Ints, Sparse, selection
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.dc import LinearModel
 from lossalloc.grid.network import Network
@@ -42,7 +42,7 @@ def branch_derivatives(state: State) -> tuple[Sparse, Sparse]:
     count, magnitude = network.node_count, np.abs(state.voltage)
     variable = sp.diags_array(_is_variable(state))
 
-    def at_end(near: Ints, far: Ints, own: Floats, mutual_admittance: np.ndarray) -> Sparse:
+    def at_end(near: Ints, far: Ints, own: Floats, mutual_admittance: Complexes) -> Sparse:
         mutual = state.voltage[near] * np.conj(mutual_admittance * state.voltage[far])
         terms = [
             (near, -mutual.imag),
@@ -87,6 +87,6 @@ def omega(state: State, model: LinearModel | None = None) -> Floats:
 
 def _is_variable(state: State) -> Floats:
     """1 for the angles and magnitudes that can move; a reference's place holds its balance instead."""
-    variable = np.concatenate([np.ones(state.network.node_count), ~state.held])
+    variable = np.concatenate([np.ones(state.network.node_count), 1.0 - state.held])
     variable[state.network.slack.node] = 0
     return variable

@@ -44,17 +44,17 @@ class State(ReadOnlyArrays):
         return self.from_mva.real + self.to_mva.real
 
     @cached_property
+    def island_loss_mva(self) -> Complexes:
+        """Its reactive part is what the branches absorb, net of their charging."""
+        return sum_by(self.network.branch_island, self.from_mva + self.to_mva, self.network.island_count)
+
+    @property
     def island_loss_mw(self) -> Floats:
-        return sum_by(self.network.branch_island, self.branch_loss_mw, self.network.island_count)
+        return self.island_loss_mva.real
 
     @property
     def loss_mw(self) -> float:
         return float(self.branch_loss_mw.sum())
-
-    @property
-    def loss_mvar(self) -> float:
-        """The reactive power that the branches absorb, net of their charging."""
-        return float((self.from_mva.imag + self.to_mva.imag).sum())
 
     @cached_property
     def injection_mw(self) -> Floats:

@@ -1,1 +1,1 @@
-"""From a pandapower net to our Network. Importing the modules of this package imports pandapower."""
+"""From a pandapower net to our Network. `convert` and `matrices` import pandapower."""

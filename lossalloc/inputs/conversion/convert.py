@@ -16,7 +16,7 @@ from lossalloc.inputs.cases import Case, quiet_pandapower
 from lossalloc.inputs.conversion import checks
 from lossalloc.inputs.conversion.branches import build_branches, bus_rows, numbers
 from lossalloc.inputs.conversion.elements import build_elements
-from lossalloc.inputs.conversion.labels import column_texts, describe_rows
+from lossalloc.inputs.conversion.labels import column_texts
 from lossalloc.inputs.conversion.matrices import Matrices, extract
 
 _NUMBER = r"\s*(-?\d+\.?\d*(?:[eE][-+]?\d+)?)\s*"
@@ -33,13 +33,12 @@ class Conversion:
 def convert(case: Case, bus_labels: Texts, settings: Settings) -> Conversion:
     net = case.net
     _refuse(case, checks.faults(net))
-    _refuse(case, _slack_faults(net))
     with quiet_pandapower():
         try:
             matrices = extract(net, settings.reactive_limits)
         except Exception as error:  # pandapower reports bad data through errors of every kind
             reason = " ".join(str(error).split()) or type(error).__name__
-            _refuse(case, _setpoint_faults(net) if "setpoints" in reason else [])
+            _refuse(case, checks.setpoint_faults(net) if "setpoints" in reason else [])
             raise InputError(
                 f"{case.name}: pandapower cannot model this case: {reason.rstrip('.')}. "
                 "pandapower.diagnostic() helps to find the cause."
@@ -76,41 +75,8 @@ def _refuse(case: Case, faults: list[str]) -> None:
         raise InputError(*(f"{case.name}: {fault}" for fault in faults))
 
 
-def _slack_faults(net: Any) -> list[str]:
-    live_buses = checks.in_service(net.bus).index
-    gens = checks.in_service(net.gen)
-    feeding = [checks.in_service(net.ext_grid), gens[numbers(gens, "slack", 0) > 0]]
-    if any(table["bus"].isin(live_buses).any() for table in feeding):
-        return []
-    return ["no slack bus is in service. Add an ext_grid, or write `power_flow: {slack: BUS}` in the spec."]
-
-
-def _setpoint_faults(net: Any) -> list[str]:
-    from pandapower.topology import connected_components as bus_groups
-    from pandapower.topology import create_nxgraph
-
-    without = {f"include_{kind}": False for kind in ("lines", "impedances", "dclines", "trafos", "trafo3ws")}
-    group = {bus: n for n, buses in enumerate(bus_groups(create_nxgraph(net, **without))) for bus in buses}
-    wanted: dict[int, dict[str, float]] = {}
-    for kind, bus, voltage in [
-        ("ext_grid", "bus", "vm_pu"),
-        ("gen", "bus", "vm_pu"),
-        ("dcline", "from_bus", "vm_from_pu"),
-        ("dcline", "to_bus", "vm_to_pu"),
-    ]:
-        table = checks.in_service(net[kind])
-        for index, row in table[table[bus].isin(group)].iterrows():
-            wanted.setdefault(group[row[bus]], {})[describe_rows(kind, table.loc[[index]])] = row[voltage]
-    return [
-        name_some(f"{name} at {voltage:g} pu" for name, voltage in rivals.items())
-        + " hold one bus at different voltages. Give them one set-point."
-        for rivals in wanted.values()
-        if not np.allclose(list(rivals.values()), next(iter(rivals.values())))
-    ]
-
-
 def _branch_faults(matrices: Matrices, branches: Branches) -> list[str]:
-    unsound = ~np.isfinite(matrices.branches.admittances).all(axis=0)
+    unsound = ~np.isfinite(matrices.branches.admittances.sum(axis=0))
     inner = matrices.branches.kind == "xward"
     names = [*branches.label[unsound[~inner]], *(["an xward"] if unsound[inner].any() else [])]
     if not names:

@@ -1,0 +1,3 @@
+from lossalloc.cli import main
+
+main(prog_name="lossalloc")

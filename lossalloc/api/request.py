@@ -1,0 +1,81 @@
+"""What the caller asked for, checked in full before the case is opened."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
+from lossalloc.errors import InputError, did_you_mean
+from lossalloc.inputs.spec import Spec, load_spec
+from lossalloc.methods.base import Method
+from lossalloc.methods.registry import METHODS, default_method
+from lossalloc.options import Option, resolve
+
+CaseSource: TypeAlias = Any  # a path, the name of a pandapower built-in, or a pandapower net
+SpecSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Request:
+    spec: Spec
+    method: Method
+    given_options: Mapping[str, str]
+    price: float | None
+
+    def options(self, wanted: Iterable[Option]) -> dict[str, Any]:
+        return resolve(wanted, self.given_options)
+
+    def idle_options(self, used: Iterable[str]) -> tuple[str, ...]:
+        """A note on the options that were given and have no effect, if there are any."""
+        idle = [name for name in self.given_options if name not in set(used)]
+        return (f"Not used in this run: option {', '.join(idle)}.",) if idle else ()
+
+
+def read_request(
+    source: SpecSource,
+    method: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    price: float | None = None,
+) -> Request:
+    """The arguments take the place of the spec's `method`, `options` and `price`."""
+    overrides = {
+        name.strip().lower().replace("-", "_"): str(value) for name, value in (options or {}).items()
+    }
+    faults = [option_fault(name, text) for name, text in overrides.items()]
+    if method is not None:
+        faults.append(method_fault(method))
+    if price is not None and not math.isfinite(price):
+        faults.append(f"the price must be a number, not {price}.")
+    if any(faults):
+        raise InputError(*filter(None, faults))
+    spec = load_spec(source, check_method=method_fault, check_option=option_fault)
+    name = method or spec.method or default_method(bool(spec.transactions))
+    return Request(spec, method_named(name), spec.options | overrides, spec.price if price is None else price)
+
+
+def method_named(name: str) -> Method:
+    if fault := method_fault(name):
+        raise InputError(fault)
+    return METHODS[_method_key(name)]
+
+
+def method_fault(name: str) -> str | None:
+    if _method_key(name) in METHODS:
+        return None
+    return f"there is no method '{name}'.{did_you_mean(name, METHODS)} `lossalloc list` shows them all."
+
+
+def option_fault(name: str, text: str) -> str | None:
+    """One spec serves every method, so an option is in order if any of them takes it."""
+    known = [*COMPENSATION_OPTIONS, *(option for method in METHODS.values() for option in method.options)]
+    faults = [option.fault(text) for option in known if option.name == name]
+    if not faults:
+        hint = did_you_mean(name, (option.name for option in known))
+        return f"no method has an option '{name}'.{hint} `lossalloc list` shows them all."
+    return faults[0] if all(faults) else None
+
+
+def _method_key(name: str) -> str:
+    return name.strip().lower().replace("_", "-")

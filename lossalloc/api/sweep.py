@@ -1,0 +1,105 @@
+"""The cost of compensation as chosen line limits tighten: Fig. 1 of Tao and Gross."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lossalloc.api.prepare import provenance, solved_study
+from lossalloc.api.request import CaseSource, SpecSource, read_request
+from lossalloc.api.run import why_not_compensated
+from lossalloc.arrays import Bools, Floats
+from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
+from lossalloc.compensation.procedure import compensate, with_limits
+from lossalloc.compensation.shortfall import ShortfallError
+from lossalloc.errors import InputError
+from lossalloc.inputs.setup import Setup, load_setup
+from lossalloc.market.study import Study
+from lossalloc.methods.registry import allocate
+from lossalloc.options import Options
+from lossalloc.results import Sweep
+
+MOST_STEPS = 1000
+
+
+def sweep(
+    case: CaseSource,
+    spec: SpecSource,
+    *,
+    lines: Sequence[str | tuple[str | int, str | int]] = (),
+    reduce_by: float = 50.0,
+    steps: int = 10,
+    method: str | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Sweep:
+    """Reduce the limits of `lines` together, from 0 to `reduce_by` percent in `steps` equal steps.
+
+    A line is a branch's name or a pair of buses. By default, the limits listed in the spec are reduced.
+    """
+    if not 0 < reduce_by <= 100 or not 1 <= steps <= MOST_STEPS:
+        raise InputError(f"a sweep reduces limits by more than 0 and up to 100%, in 1 to {MOST_STEPS} steps.")
+    request = read_request(spec, method, options)
+    if not request.spec.bids:
+        raise InputError(f"{request.spec.name}: a sweep needs bids. Add them under `bids`.")
+    setup = load_setup(case, request.spec)
+    chosen = _chosen_limits(setup, lines)
+    study = solved_study(setup)
+    used = request.options([*request.method.options, *COMPENSATION_OPTIONS])
+    allocation = allocate(request.method, study, used)
+    if reason := why_not_compensated(request.method.name, allocation):
+        raise InputError(f"{reason} Choose another method for a sweep.")
+
+    limits, loss = study.market.limits, allocation.loss_mw[: len(study.transactions)]
+    reductions = np.linspace(0, reduce_by, steps + 1)
+    rows = [
+        _step(
+            with_limits(study, limits.tightened(chosen, 1 - percent / 100)), loss, used, may_fail=percent > 0
+        )
+        for percent in reductions
+    ]
+    table = pd.DataFrame(rows, index=pd.Index(reductions, name="reduction_percent"))
+    notes = (*setup.notes, *allocation.notes, *request.idle_options(used))
+    return Sweep(provenance(setup), request.method.name, used, _unique(limits.label[chosen]), table, notes)
+
+
+def _unique(labels: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(labels))
+
+
+def _chosen_limits(setup: Setup, lines: Sequence[str | tuple[str | int, str | int]]) -> Bools:
+    limits, names = setup.market.limits, setup.names
+    if not lines and not limits.from_spec.any():
+        raise InputError(
+            f"{setup.spec.name}: no line to tighten. List `limits` in it, or name lines with --line."
+        )
+    chosen = np.zeros(len(limits), bool) if lines else limits.from_spec
+    for line in lines:
+        branches = [names.branch(line)] if isinstance(line, str) else names.between(*map(str, line))[0]
+        rows = abs(limits.direction[:, branches]).sum(axis=1) > 0
+        if not rows.any():
+            label = setup.network.branches.label[branches[0]]
+            raise InputError(f"{label} has no limit to tighten. Give it one under `limits` in the spec.")
+        chosen |= rows
+    return chosen
+
+
+def _step(study: Study, loss_mw: Floats, options: Options, may_fail: bool) -> dict[str, Any]:
+    money = ("price", "payment", "charges", "surplus")
+    try:
+        bought = compensate(study, loss_mw, options, alternatives=False)
+    except ShortfallError as error:
+        if not may_fail:
+            raise
+        return {
+            **dict.fromkeys(money, np.nan),
+            "feasible": False,
+            "missing_mw": error.missing_mw,
+            "binding": "",
+        }
+    binding = ", ".join(_unique(bought.limits.loc[bought.limits["eta"] > 0, "branch"]))
+    return {name: getattr(bought, name) for name in money} | {
+        "feasible": True,
+        "missing_mw": 0.0,
+        "binding": binding,
+    }

@@ -1,0 +1,31 @@
+"""The command line: thin commands over the public functions, which are imported only when called."""
+
+import click
+
+from lossalloc.cli.factors import factors
+from lossalloc.cli.failures import Group
+from lossalloc.cli.init import init
+from lossalloc.cli.listing import list_
+from lossalloc.cli.run import run
+from lossalloc.cli.sweep import sweep
+from lossalloc.version import __version__
+
+
+@click.group(cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="lossalloc")
+def main() -> None:
+    """Allocate the losses of a power grid, and buy them back at the least price.
+
+    \b
+    To start:
+      lossalloc init case118 > spec.yaml
+      lossalloc run case118 spec.yaml
+
+    CASE is a grid file or the name of a pandapower network. SPEC is a YAML file of transactions and bids.
+
+    Exit status: 0 done, 1 `diff` found a difference, 2 bad input, 3 no solution.
+    """
+
+
+for command in (run, factors, sweep, init, list_):
+    main.add_command(command)

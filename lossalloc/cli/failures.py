@@ -1,0 +1,30 @@
+"""Errors as one message and an exit status."""
+
+from typing import Any
+
+import click
+
+from lossalloc.errors import LossallocError, NoSolutionError
+from lossalloc.report.cells import printable
+
+BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130
+
+
+def say(kind: str, message: str) -> None:
+    """To stderr. Messages quote names from users' files, so control codes are spelled out."""
+    click.echo(f"{kind}: " + "\n  ".join(map(printable, message.split("\n  "))), err=True)
+
+
+class Group(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except LossallocError as error:
+            say("error", str(error))
+            ctx.exit(NO_SOLUTION if isinstance(error, NoSolutionError) else BAD_INPUT)
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted.", err=True)
+            ctx.exit(INTERRUPTED)

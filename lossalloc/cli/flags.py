@@ -1,0 +1,43 @@
+"""The arguments and flags that several commands share."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import click
+
+Decorator: TypeAlias = Callable[[Any], Any]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _as_mapping(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    if bare := [pair for pair in pairs if "=" not in pair]:
+        raise click.BadParameter(f"write NAME=VALUE, not '{bare[0]}'.")
+    return dict(pair.split("=", 1) for pair in pairs)
+
+
+case_and_spec = together(click.argument("case"), click.argument("spec", required=False))
+method = click.option(
+    "-m", "--method", metavar="NAME", help="Default: physical-flow if there are transactions, else tracing."
+)
+options = click.option(
+    "--option",
+    "options",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=_as_mapping,
+    help="Overrides the spec's options. Repeatable; see `lossalloc list`.",
+)
+price = click.option("--price", type=float, help="Per MWh of loss: adds a cost to each share.")
+by = click.option(
+    "--by",
+    type=click.Choice(["transaction", "bus", "element", "zone", "owner"], case_sensitive=False),
+    help="What a row is. Default: what the method allocates to.",
+)

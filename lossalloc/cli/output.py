@@ -1,0 +1,74 @@
+"""Where a command's result goes, and in which format."""
+
+import functools
+import io
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+import lossalloc
+from lossalloc.cli.failures import say
+from lossalloc.cli.flags import together
+from lossalloc.errors import InputError
+from lossalloc.report.names import FORMATS, choose_format
+
+_flags = together(
+    click.option(
+        "--format", "format_", type=click.Choice(FORMATS, case_sensitive=False), help="Default: table."
+    ),
+    click.option(
+        "-o", "--output", metavar="PATH", help="Write to this file; its extension picks the format."
+    ),
+    click.option("--table", metavar="NAME", help="Only this table. CSV holds one, by default the main one."),
+    click.option(
+        "--top",
+        type=click.IntRange(min=0),
+        metavar="N",
+        help="Only the N largest rows; 0 for all. Default: 30 of a large table on the terminal.",
+    ),
+)
+
+
+def shows_result(compute: Callable[..., Any]) -> Callable[..., None]:
+    """Gives a command the output flags, and sends the result that it returns where they say."""
+
+    @_flags
+    @functools.wraps(compute)
+    def command(
+        format_: str | None, output: str | None, table: str | None, top: int | None, **given: Any
+    ) -> None:
+        output = None if output == "-" else output
+        chosen = choose_format(format_, output)
+        if output is not None:
+            check_destination(output, given.get("case"), given.get("spec"))
+        result = compute(**given)
+        for note in result.notes:
+            say("note", note)
+        if output is not None:
+            lossalloc.write(result, output, chosen, table=table, top=top or 0)
+        elif chosen == "table":
+            echo(lossalloc.render(replace(result, notes=()), table=table, top=top))
+        else:
+            echo(lossalloc.render(result, chosen, table=table, top=top or 0))
+
+    return command
+
+
+def check_destination(output: str, *inputs: str | None) -> None:
+    """Refuse at once what could only fail, or do harm, after a long run."""
+    path = Path(output)
+    if path.is_dir() or not path.resolve().parent.is_dir():
+        raise InputError(f"{output}: cannot write there. Name a file in a folder that exists.")
+    if path.exists() and any(name and Path(name).exists() and path.samefile(name) for name in inputs):
+        raise InputError(f"{output}: this is an input of the run. Write to another file.")
+
+
+def echo(text: str) -> None:
+    """In UTF-8 whatever the locale, so that equal runs give equal bytes."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    click.echo(text, nl=False)

@@ -1,0 +1,19 @@
+from typing import Any
+
+import click
+
+import lossalloc
+from lossalloc.cli import flags
+from lossalloc.cli.output import shows_result
+
+
+@click.command()
+@flags.case_and_spec
+@flags.method
+@flags.options
+@flags.price
+@flags.by
+@shows_result
+def run(**arguments: Any) -> "lossalloc.Result":
+    """Allocate the losses, and compensate them where the spec asks for it."""
+    return lossalloc.run(**arguments)

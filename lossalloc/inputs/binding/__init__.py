@@ -1,0 +1,1 @@
+"""Finds what a spec names in the network, and reports all that is not there."""

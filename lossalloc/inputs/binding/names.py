@@ -1,0 +1,150 @@
+"""Look up buses, branches and elements by the names that users type."""
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from lossalloc.arrays import Ints
+from lossalloc.errors import MOST_PROBLEMS_SHOWN, InputError, did_you_mean, name_some
+from lossalloc.grid.network import DEAD, Network
+
+
+class UnknownNameError(InputError):
+    """Its message lacks the place, which the caller puts in front."""
+
+
+class Directory:
+    """Positions by label. Letter case is ignored wherever that leaves one match."""
+
+    def __init__(self, labels: Iterable[str]) -> None:
+        self._exact = {label: position for position, label in enumerate(labels)}
+        self._suggestions_left = MOST_PROBLEMS_SHOWN
+
+    @cached_property
+    def _loose(self) -> dict[str, list[int]]:
+        matches = defaultdict(list)
+        for label, position in self._exact.items():
+            matches[_fold(label)].append(position)
+        return matches
+
+    def find(self, label: str) -> int | None:
+        if label in self._exact:
+            return self._exact[label]
+        matches = self._loose.get(_fold(label), [])
+        return matches[0] if len(matches) == 1 else None
+
+    def suggest(self, label: str) -> str:
+        # A search is slow on a large grid, and the nearest number is no help.
+        self._suggestions_left -= 1
+        return "" if self._suggestions_left < 0 or label.isdigit() else did_you_mean(label, self._exact)
+
+
+def _fold(label: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", label).casefold().split())
+
+
+class Names:
+    def __init__(self, network: Network, numbering: str) -> None:
+        self.network = network
+        self._numbering = numbering
+        self._buses = Directory(network.buses.label)
+
+    def bus(self, label: str, *, may_be_dead: bool = False) -> int:
+        bus = self._buses.find(label)
+        if bus is None:
+            known = "their names" if self._numbering == "name" else "their pandapower index"
+            raise UnknownNameError(
+                f"{self.network.name} has no bus '{label}'.{self._buses.suggest(label)} "
+                f"Its buses go by {known}: {name_some(self.network.buses.label, 3)}."
+            )
+        if self.network.buses.node[bus] == DEAD and not may_be_dead:
+            raise UnknownNameError(
+                f"bus '{label}' is dead: it is out of service, or no slack feeds it. "
+                "Name a live bus, or connect this one in the case."
+            )
+        return bus
+
+    def branch(self, label: str) -> int:
+        branch = self._branches.find(label)
+        if branch is None:
+            raise UnknownNameError(
+                f"{self.network.name} has no live branch '{label}'.{self._branches.suggest(label)} "
+                f"Its branches are {name_some(self.network.branches.label, 3)}; two buses name one too."
+            )
+        return branch
+
+    def between(self, from_label: str, to_label: str) -> tuple[Ints, Ints]:
+        """The branches that join two buses, and +1 or -1 for those that run with or against that order."""
+        ends = self.bus(from_label), self.bus(to_label)
+        node = self.network.buses.node
+        found = self._by_buses.get(ends) or self._by_nodes.get((node[ends[0]], node[ends[1]]))
+        if not found:
+            raise UnknownNameError(
+                f"no live branch joins bus '{from_label}' and bus '{to_label}'. "
+                f"Bus '{from_label}' is joined to {name_some(self._neighbours(ends[0]), 8) or 'nothing'}."
+            )
+        branches, signs = np.array(found).T
+        return branches, signs
+
+    def branches(self, branch: str | None, from_bus: str | None, to_bus: str | None) -> tuple[Ints, Ints]:
+        """As `between`, for a spec entry that has either one branch's name or two buses."""
+        if branch is not None:
+            return np.array([self.branch(branch)]), np.array([1])
+        return self.between(str(from_bus), str(to_bus))
+
+    def elements(self, reference: str) -> list[int]:
+        """The elements called KIND.ID, where ID is an index or a name. A DC line has two."""
+        kind, _, identifier = reference.partition(".")
+        key = f"{kind.strip().lower()}.{identifier.strip()}"
+        directory, groups = self._elements
+        found = directory.find(key)
+        if found is None:
+            raise UnknownNameError(
+                f"{self.network.name} has no '{reference}' in service.{directory.suggest(key)} "
+                "Write KIND.ID, such as gen.3, with the element's pandapower index or its name."
+            )
+        members = groups[found]
+        indices = dict.fromkeys(self.network.elements.index[members])
+        if len(indices) > 1:
+            raise UnknownNameError(
+                f"'{reference}' fits several elements, with the indices {name_some(indices)}. "
+                "Give them names that differ from each other and from the indices."
+            )
+        return members
+
+    @cached_property
+    def _branches(self) -> Directory:
+        return Directory(self.network.branches.label)
+
+    @cached_property
+    def _elements(self) -> tuple[Directory, list[list[int]]]:
+        elements, groups = self.network.elements, defaultdict(list)
+        for position, (kind, index, name) in enumerate(
+            zip(elements.kind, elements.index, elements.name, strict=True)
+        ):
+            for identifier in dict.fromkeys([index, name or index]):
+                groups[f"{kind}.{identifier}"].append(position)
+        return Directory(groups), list(groups.values())
+
+    @cached_property
+    def _by_buses(self) -> dict[tuple[int, int], list[tuple[int, int]]]:
+        return _by_ends(self.network.branches.from_bus, self.network.branches.to_bus)
+
+    @cached_property
+    def _by_nodes(self) -> dict[tuple[int, int], list[tuple[int, int]]]:
+        return _by_ends(self.network.branches.from_node, self.network.branches.to_node)
+
+    def _neighbours(self, bus: int) -> Iterable[str]:
+        return dict.fromkeys(self.network.buses.label[far] for near, far in self._by_buses if near == bus)
+
+
+def _by_ends(first: Ints, second: Ints) -> dict[tuple[int, int], list[tuple[int, int]]]:
+    found = defaultdict(list)
+    for branch, (near, far) in enumerate(zip(first.tolist(), second.tolist(), strict=True)):
+        if near != far:
+            found[near, far].append((branch, 1))
+            found[far, near].append((branch, -1))
+    return dict(found)

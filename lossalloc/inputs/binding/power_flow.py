@@ -1,0 +1,59 @@
+"""The spec's power-flow settings, on top of those stored in the case."""
+
+from typing import Any
+
+import numpy as np
+
+from lossalloc.arrays import Floats
+from lossalloc.errors import InputError
+from lossalloc.grid.network import Settings
+from lossalloc.inputs.binding.binder import Binder
+from lossalloc.inputs.spec import Spec
+
+# In this order, the first kind found at a bus balances for it.
+BALANCING_KINDS = ("ext_grid", "gen", "sgen", "storage")
+
+
+def setting(spec: Spec, net: Any, name: str, stored_as: str) -> Any:
+    """A setting of the spec, or else the one that pandapower keeps with the net."""
+    if name in spec.power_flow.model_fields_set:
+        return getattr(spec.power_flow, name)
+    return bool(net.user_pf_options.get(stored_as, False))
+
+
+def settings(spec: Spec, net: Any) -> Settings:
+    given = spec.power_flow
+    reactive_limits = setting(spec, net, "reactive_limits", "enforce_q_lims")
+    return Settings(reactive_limits, given.start, given.tolerance_mva, given.max_iterations)
+
+
+def chosen_slack_weights(binder: Binder) -> Floats | None:
+    """By element: the slack that the spec chooses by naming buses, if it does."""
+    given, network = binder.spec.power_flow, binder.network
+    if given.slack is not None and given.distributed_slack:
+        binder.report("give either slack or distributed_slack, not both.", "power_flow", "slack")
+    if isinstance(given.distributed_slack, dict):
+        key, by_bus = "distributed_slack", given.distributed_slack
+    elif given.slack is not None:
+        key, by_bus = "slack", {given.slack: 1.0}
+    else:
+        return None
+    weights, elements = np.zeros(len(network.elements.node)), network.elements
+    for label, weight in by_bus.items():
+        with binder.at("power_flow", key, label):
+            here = elements.node == network.buses.node[binder.names.bus(label)]
+            found = (members for kind in BALANCING_KINDS if (members := here & (elements.kind == kind)).any())
+            if (members := next(found, None)) is None:
+                problem = f"bus '{label}' has no generator to act as slack. Name a bus that has one."
+                binder.report(problem, "power_flow", key, label)
+            else:
+                weights[members] += weight / members.sum()
+    return weights
+
+
+def check_case_slack_weights(name: str, net: Any, weights: Floats) -> None:
+    remedy = "Correct the case, or give weights by bus under power_flow: distributed_slack."
+    if (weights < 0).any() or not weights.any():
+        raise InputError(f"{name}: the slack_weight values are negative or all zero. {remedy}")
+    if len(net.xward) and (net.xward.get("slack_weight", 0) * net.xward.in_service > 0).any():
+        raise InputError(f"{name}: lossalloc cannot let an xward share the slack. {remedy}")

@@ -1,0 +1,71 @@
+"""How transactions relate to the case's dispatch: `added` to it, or `included` in it."""
+
+from collections.abc import Iterator
+from dataclasses import fields, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from lossalloc.arrays import Complexes, Ints, texts
+from lossalloc.errors import name_some
+from lossalloc.grid.network import Elements, Network
+from lossalloc.market.study import Study
+from lossalloc.market.transactions import Transactions
+
+ROUNDING_MW = 1e-3  # people round the shares that they type
+
+
+def leg_power_mva(transactions: Transactions) -> Complexes:
+    """The set-points of the elements that `with_added` appends, in their order."""
+    sales, purchases = transactions.sellers.tocoo(), transactions.buyers.tocoo()
+    demand = transactions.mw + 1j * transactions.mvar
+    return np.concatenate([transactions.mw[sales.row] * sales.data, -demand[purchases.row] * purchases.data])
+
+
+def with_added(network: Network, transactions: Transactions) -> Network:
+    """The network with one more element for each seller and each buyer of each transaction."""
+    sales, purchases = transactions.sellers.tocoo(), transactions.buyers.tocoo()
+    owner_row: Ints = np.concatenate([sales.row, purchases.row])
+    bus: Ints = np.concatenate([sales.col, purchases.col]).astype(np.int64)
+    side = texts([" sells at "] * sales.nnz + [" buys at "] * purchases.nnz)
+    count = len(bus)
+    legs = Elements(
+        label="transaction." + transactions.id[owner_row] + side + network.buses.label[bus],
+        kind=np.full(count, "transaction", object),
+        index=transactions.id[owner_row],
+        name=np.full(count, "", object),
+        owner=transactions.owner[owner_row],
+        bus=bus,
+        node=network.buses.node[bus],
+        setpoint_mva=leg_power_mva(transactions),
+        holds_voltage=np.zeros(count, bool),
+        follows_voltage=np.zeros(count, bool),
+        slack_weight=np.zeros(count),
+        admittance=sp.csr_array((count, network.node_count), dtype=complex),
+    )
+    pairs = ((getattr(network.elements, field.name), getattr(legs, field.name)) for field in fields(legs))
+    merged = (sp.vstack(p, format="csr") if sp.issparse(p[0]) else np.concatenate(p) for p in pairs)
+    return replace(network, elements=Elements(*merged))
+
+
+def overbookings(study: Study) -> Iterator[str]:
+    """A message for each bus at which `included` transactions exceed the generation or the load."""
+    network, transactions = study.network, study.transactions
+    if study.market.schedule == "added" or not len(transactions):
+        return
+    generation, load = study.state.generation_and_load_mw(netting=False)
+    mw = np.nan_to_num(transactions.mw)
+    for key, shares, available, verb, what in [
+        ("sellers", transactions.sellers, generation, "sell", "generates"),
+        ("buyers", transactions.buyers, load, "buy", "draws"),
+    ]:
+        booked = network.bus_to_node.T @ (shares.T @ mw)
+        for node in np.flatnonzero(booked > available + ROUNDING_MW):
+            rows, buses = shares.multiply((network.buses.node == node)[None, :]).nonzero()
+            names = dict.fromkeys(transactions.id[rows])
+            yield (
+                f"{study.market.where('transactions', int(rows[-1]), key)}: {name_some(names)} "
+                f"{verb}{'s' * (len(names) == 1)} {booked[node]:.7g} MW at bus "
+                f"{network.buses.label[buses[-1]]}, which {what} only {available[node]:.7g} MW in the case. "
+                "Lower the amount, or write `schedule: added` to put the transactions on top of the case."
+            )

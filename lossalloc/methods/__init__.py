@@ -1,0 +1,1 @@
+"""The allocation methods: one file a method, one signature, one registry."""

@@ -1,0 +1,120 @@
+"""From an allocation's slots to the parties that users know: transactions, buses, elements, zones, owners.
+
+A node's share goes to its elements in proportion to their MW: the generation side's to those that feed
+in, the load side's to those that draw, and an undivided share to those on the side of the net injection.
+A transaction's share goes to buses and zones by `generator_share`, its sellers' and its buyers' shares.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from lossalloc.arrays import Floats, Ints, Sparse, Texts, fractions, selection, sum_by, texts
+from lossalloc.errors import InputError
+from lossalloc.market.study import Study
+from lossalloc.market.transactions import POOL
+from lossalloc.methods.base import GENERATOR_SHARE, Allocation, Slots
+
+GROUPINGS = ("transaction", "bus", "element", "zone", "owner")
+IDLE_MW = 1e-6
+
+
+@dataclass(frozen=True)
+class Parties:
+    by: str
+    label: Texts
+    membership: Sparse  # (parties, slots); each column adds up to 1
+    sizes: dict[str, Floats]  # by party: its MW, to show beside its loss
+
+
+def parties_of(
+    allocation: Allocation, study: Study, by: str | None, generator_share: float | None
+) -> Parties:
+    """By default, transactions for a method that allocates to them, and otherwise buses."""
+    if allocation.slots is Slots.TRANSACTIONS:
+        share = GENERATOR_SHARE.default if generator_share is None else generator_share
+        return _of_transactions(allocation, study, by or "transaction", share)
+    return _of_nodes(allocation.slots, study, by or "bus")
+
+
+def element_shares(slots: Slots, study: Study) -> tuple[Ints, Floats]:
+    """For each element, a slot that it has a part in and that part; with Slots.SIDES, two such rounds."""
+    network, power = study.network, study.state.element_mva
+    node, count = network.elements.node, network.node_count
+    feeding, drawing = np.maximum(power.real, 0), np.maximum(-power.real, 0)
+    net = sum_by(node, power.real, count)[node]
+
+    def parts(weights: Floats) -> Floats:
+        # Where no active power tells, apparent power does: a synchronous condenser has a share too.
+        for fallback in (np.abs(power), np.ones(len(node))):
+            weights = np.where(sum_by(node, weights, count)[node] > IDLE_MW, weights, fallback)
+        return fractions(node, weights, count)
+
+    if slots is Slots.SIDES:
+        return np.concatenate([node, node + count]), np.concatenate([parts(feeding), parts(drawing)])
+    return node, parts(feeding * (net > IDLE_MW) + drawing * (net < -IDLE_MW))
+
+
+def _of_nodes(slots: Slots, study: Study, by: str) -> Parties:
+    network = study.network
+    elements, count, rounds = network.elements, network.node_count, 2 if slots is Slots.SIDES else 1
+    if by == "transaction":
+        raise InputError("This method allocates to buses. Group by bus, element, zone or owner.")
+    if by == "element":
+        label, element_row = elements.label, np.arange(len(elements.label))
+    elif by == "owner":
+        label, element_row = _groups(elements.owner, by)
+    else:
+        label, bus_row = _bus_groups(study, by)
+        element_row = bus_row[elements.bus]
+    slot, part = element_shares(slots, study)
+    # A node without elements injects nothing, so its share is rounding error, and nobody's.
+    membership = sp.csr_array(
+        (part, (np.tile(element_row, rounds), slot)), shape=(len(label), rounds * count)
+    )
+    power = study.state.element_mva.real
+    sizes = {
+        "generation_mw": sum_by(element_row, np.maximum(power, 0), len(label)),
+        "load_mw": sum_by(element_row, np.maximum(-power, 0), len(label)),
+    }
+    return Parties(by, label, membership, sizes)
+
+
+def _of_transactions(allocation: Allocation, study: Study, by: str, generator_share: float) -> Parties:
+    transactions, sizes = study.transactions, {}
+    if by == "element":
+        raise InputError("This method allocates to transactions. Group by transaction, owner, bus or zone.")
+    if by in ("transaction", "owner"):
+        label, row = (transactions.id, np.arange(len(transactions)))
+        if by == "owner":
+            label, row = _groups(transactions.owner, by)
+        traded = selection(row, len(label)).T
+        if not np.isnan(transactions.mw).all():
+            sizes["mw"] = traded @ transactions.mw
+    else:
+        label, bus_row = _bus_groups(study, by)
+        ends = generator_share * transactions.sellers + (1 - generator_share) * transactions.buyers
+        traded = (ends @ selection(bus_row, len(label))).T
+        if (bare := np.isnan(transactions.mw)).any():
+            label, traded = (
+                texts([*label, f"(no {by})"]),
+                sp.vstack([traded, sp.csr_array(bare[None, :] * 1.0)]),
+            )
+    pools = np.ones((int(allocation.has_pool), study.network.island_count))
+    if allocation.has_pool:
+        label = texts([*label, f"({POOL})" if POOL in label else POOL])
+        sizes = {name: np.append(values, np.nan) for name, values in sizes.items()}
+    return Parties(by, label, sp.csr_array(sp.block_diag([traded, sp.csr_array(pools)])), sizes)
+
+
+def _bus_groups(study: Study, by: str) -> tuple[Texts, Ints]:
+    buses = study.network.buses
+    return (buses.label, np.arange(len(buses.label))) if by == "bus" else _groups(buses.zone, by)
+
+
+def _groups(names: Texts, by: str) -> tuple[Texts, Ints]:
+    """The groups in the order of their first members, and each member's group."""
+    row, label = pd.factorize(np.where(names == "", f"(no {by})", names))
+    return texts(label), row

@@ -1,0 +1,24 @@
+"""Every method. A line here puts it into run, compare, settle, list and the shared property tests."""
+
+from lossalloc.market.study import Study
+from lossalloc.methods import given, physical_flow, pro_rata
+from lossalloc.methods.base import Allocation, Method
+from lossalloc.methods.reconcile import adjust
+from lossalloc.options import Options
+
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        physical_flow.METHOD,
+        given.METHOD,
+        pro_rata.METHOD,
+    )
+}
+
+
+def default_method(has_transactions: bool) -> str:
+    return "physical-flow" if has_transactions else "tracing"
+
+
+def allocate(method: Method, study: Study, options: Options) -> Allocation:
+    return adjust(method.allocate(study, options), study, options)

@@ -1,0 +1,1 @@
+"""Results as tables, and tables as text, files and plots: the only code that formats numbers."""

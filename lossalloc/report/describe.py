@@ -1,0 +1,20 @@
+"""Which document goes with which kind of result."""
+
+from collections.abc import Callable
+from typing import Any
+
+from lossalloc.report.document import Document
+from lossalloc.report.tables.allocation import describe_result
+from lossalloc.report.tables.factors import describe_factors
+from lossalloc.report.tables.sweep import describe_sweep
+from lossalloc.results import Factors, Result, Sweep
+
+_DESCRIBERS: dict[type, Callable[[Any], Document]] = {
+    Result: describe_result,
+    Factors: describe_factors,
+    Sweep: describe_sweep,
+}
+
+
+def describe(result: Any) -> Document:
+    return _DESCRIBERS[type(result)](result)

@@ -1,0 +1,93 @@
+"""What is shown, apart from how: a document of facts and tables that every format can write."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+LARGE_TABLE_ROWS = 120
+ROWS_OF_A_LARGE_TABLE = 30
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A number with more to it for a reader. CSV and xlsx take the value alone."""
+
+    value: float
+    digits: int | None = None  # in place of its column's
+    share: float | None = None  # shown in front, as "(40%) 7.70"
+    before: float | None = None  # shown in front, as "80.00/26.09"
+    blank_if_zero: bool = False
+
+
+Cell: TypeAlias = str | float | int | bool | Figure | None
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str  # its name in CSV and xlsx
+    heading: str  # for a reader; a line break parts a name from its unit
+    digits: int | None = None  # None for text
+    additive: bool = False
+    data_only: bool = False  # left out of the formats that are made for reading
+
+
+@dataclass(frozen=True)
+class Table:
+    key: str  # its name for --table, and its sheet
+    title: str
+    columns: Sequence[Column]
+    rows: Sequence[Sequence[Cell]]
+    footer: Sequence[Sequence[Cell]] = ()  # sums and other rows that are not parties
+    footer_is_data: bool = False  # CSV drops a footer of sums, so that its columns add up
+    caption: str = ""
+    rank_by: str | None = None  # the key of the column by which a long table is cut down
+
+    def for_reading(self) -> "Table":
+        shown = [n for n, column in enumerate(self.columns) if not column.data_only]
+        return replace(
+            self,
+            columns=[self.columns[n] for n in shown],
+            rows=[[row[n] for n in shown] for row in self.rows],
+            footer=[[row[n] for n in shown] for row in self.footer],
+        )
+
+    def shortened(self, most_rows: int | None) -> "Table":
+        """Its largest rows, and one for all the others. By default, only a large table is cut down."""
+        limit = LARGE_TABLE_ROWS if most_rows is None else most_rows
+        if self.rank_by is None or len(self.rows) <= limit or most_rows == 0:
+            return self
+        rank = [column.key for column in self.columns].index(self.rank_by)
+        ranked = sorted(self.rows, key=lambda row: -abs(number_of(row[rank]) or 0))
+        kept = most_rows or ROWS_OF_A_LARGE_TABLE
+        others = sum_row(f"{len(ranked) - kept:,} others", self.columns, ranked[kept:])
+        remark = f"The {kept} largest of {len(ranked):,} rows; --top 0 or -o FILE gives them all."
+        return replace(self, rows=[*ranked[:kept], others], caption=f"{self.caption} {remark}".strip())
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    facts: Sequence[tuple[str, str]]  # the header
+    tables: Sequence[Table]
+    main: str  # the key of the table that a CSV file holds
+    notes: Sequence[str] = field(default_factory=tuple)
+
+
+def number_of(cell: Cell) -> float | None:
+    value = cell.value if isinstance(cell, Figure) else cell
+    return value if isinstance(value, float | int) and math.isfinite(value) else None
+
+
+def sum_row(label: str, columns: Sequence[Column], rows: Sequence[Sequence[Cell]]) -> list[Cell]:
+    def total(position: int) -> Cell:
+        cells = [row[position] for row in rows]
+        numbers = [number for cell in cells if (number := number_of(cell)) is not None]
+        if not numbers:
+            return None
+        befores = [cell.before for cell in cells if isinstance(cell, Figure) and cell.before is not None]
+        return Figure(
+            math.fsum(numbers), before=math.fsum(filter(math.isfinite, befores)) if befores else None
+        )
+
+    return [label, *(total(n) if columns[n].additive else None for n in range(1, len(columns)))]

@@ -1,0 +1,52 @@
+"""Results as JSON: full precision, stable order, and null where a number is unknown."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lossalloc.results import Compensation, Detail
+
+SCHEMA = 1
+
+
+def to_json(result: Any) -> str:
+    """A result's keys are its fields, so the field names of results.py are part of the contract."""
+    return json.dumps({"schema": SCHEMA, **_plain(result)}, indent=2, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) + 0.0 if math.isfinite(value) else None
+    if isinstance(value, str | int) or value is None:
+        return value
+    if isinstance(value, pd.DataFrame):
+        flat = value.reset_index(drop=value.index.name is None)
+        return [_plain(row) for row in flat.to_dict("records")]
+    if isinstance(value, Detail):
+        return _plain(value.frame)
+    if is_dataclass(value):
+        return _object(value)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return _plain(value.item()) if isinstance(value, np.generic) else [_plain(item) for item in value]
+
+
+def _object(value: Any) -> dict[str, Any]:
+    """A field that is None by default, such as a compensation that nobody asked for, is left out."""
+    content = {
+        field.name: _plain(getattr(value, field.name))
+        for field in fields(value)
+        if field.metadata.get("json", True)
+        and not (field.default is None and getattr(value, field.name) is None)
+    }
+    if isinstance(value, Compensation):
+        injections = value.injections_mw
+        buses = injections.columns.to_numpy()
+        for entry, row in zip(content["transactions"], injections.to_numpy(), strict=True):
+            entry["injections_mw"] = dict(zip(buses[row != 0], row[row != 0].tolist(), strict=True))
+    return content

@@ -1,0 +1,37 @@
+"""GitHub-flavoured Markdown."""
+
+import re
+
+from tabulate import tabulate
+
+from lossalloc.report.cells import printable, row_texts
+from lossalloc.report.document import Document, Table
+
+# An underscore inside a word is no emphasis. A colon, "@" or "www." would start a link.
+_MARKUP = re.compile(r"[\\`*\[\]<>|&~$#!@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
+
+
+def escape(text: str) -> str:
+    return _MARKUP.sub(r"\\\g<0>", printable(text))
+
+
+def to_markdown(document: Document) -> str:
+    facts = "\n".join(f"- **{escape(label)}:** {escape(text)}" for label, text in document.facts)
+    blocks = [f"# {escape(document.title)}", facts]
+    for table in document.tables:
+        blocks += [f"## {escape(table.title)}", _table(table.for_reading()), escape(table.caption)]
+    blocks += [f"> Note: {escape(note)}" for note in document.notes]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _table(table: Table) -> str:
+    rows = [[escape(cell) for cell in row] for row in row_texts(table.rows, table.columns)]
+    for label, *cells in row_texts(table.footer, table.columns):
+        rows.append([f"**{escape(label)}**", *map(escape, cells)])
+    return tabulate(
+        rows,
+        [escape(column.heading.replace("-\n", "-").replace("\n", " ")) for column in table.columns],
+        tablefmt="pipe",
+        disable_numparse=True,
+        colalign=["left" if column.digits is None else "right" for column in table.columns] if rows else None,
+    )

@@ -1,0 +1,57 @@
+"""The result of `run`: who bears which share of the loss."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from lossalloc.report.document import Cell, Document, Table, sum_row
+from lossalloc.report.tables.compensation import compensation_tables
+from lossalloc.report.tables.frames import column_for, frame_table
+from lossalloc.report.tables.header import header, megawatts, method_facts
+from lossalloc.results import Detail, Result
+
+
+def describe_result(result: Result) -> Document:
+    facts = header(result.provenance, *method_facts(result.method, result.options))
+    facts.append(("Loss", f"{megawatts(result.total_loss_mw)} in the AC power flow"))
+    if result.dc_line_loss_mw:
+        facts.append(("DC lines", f"{megawatts(result.dc_line_loss_mw)} of loss more, not allocated"))
+    if result.price is not None:
+        facts.append(("Price", f"{result.price:g} per MWh of loss"))
+    facts += [_figure_fact(name, value) for name, value in result.figures.items()]
+    tables = [_allocation(result), *(detail_table(key, detail) for key, detail in result.details.items())]
+    if result.compensation is None:
+        return Document("Loss allocation", facts, tables, "allocation", result.notes)
+    tables += compensation_tables(result, result.compensation)
+    return Document("Loss allocation and compensation", facts, tables, "tableau", result.notes)
+
+
+def detail_table(key: str, detail: Detail) -> Table:
+    table = frame_table(key, detail.title, detail.frame, caption=detail.caption, rank_by=detail.rank_by)
+    if detail.digits is not None:
+        table = replace(
+            table,
+            columns=[c if c.digits is None else replace(c, digits=detail.digits) for c in table.columns],
+        )
+    return replace(table, footer=[sum_row("Total", table.columns, table.rows)]) if detail.has_total else table
+
+
+def _figure_fact(name: str, value: float) -> tuple[str, str]:
+    label, _, unit = column_for(name, pd.Series([value])).heading.partition("\n")
+    return label, f"{value:,} {unit}".strip() if isinstance(value, int) else f"{value:.6g} {unit}".strip()
+
+
+def _allocation(result: Result) -> Table:
+    table = frame_table(
+        "allocation",
+        f"Allocation by {result.by}",
+        result.allocation,
+        headings={"party": result.by.capitalize(), "cost": "Cost\nper hour"},
+        rank_by="loss_mw",
+    )
+    footer: list[list[Cell]] = []
+    if result.unallocated_mw:
+        gap = {"loss_mw": result.unallocated_mw, "cost": result.unallocated_mw * (result.price or 0)}
+        footer.append(["Unallocated", *(gap.get(column.key) for column in table.columns[1:])])
+    footer.append(sum_row("Total", table.columns, [*table.rows, *footer]))
+    return replace(table, footer=footer)

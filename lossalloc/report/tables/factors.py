@@ -1,0 +1,13 @@
+"""The result of `factors`."""
+
+from lossalloc.report.document import Document
+from lossalloc.report.tables.frames import frame_table
+from lossalloc.report.tables.header import header, megawatts
+from lossalloc.results import Factors
+
+
+def describe_factors(result: Factors) -> Document:
+    facts = header(result.provenance, ("Reference", result.reference))
+    facts.append(("Loss", f"{megawatts(result.total_loss_mw)} in the AC power flow"))
+    table = frame_table("factors", "Factors by bus", result.factors, rank_by="itl")
+    return Document("Loss factors", facts, [table], "factors", result.notes)

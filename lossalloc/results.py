@@ -1,0 +1,114 @@
+"""What the public functions return. Tables are pandas frames; a column's name ends in its unit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What was computed, from which files. It holds no clock time, so equal runs are equal."""
+
+    version: str
+    case: str
+    case_sha256: str
+    spec: str | None
+    spec_sha256: str | None
+    buses: str  # whether they go by "name" or by "index"
+    slack: tuple[str, ...]
+    slack_sharing: str  # "single", "fixed angles" or "weights"
+    schedule: str
+    reactive_limits: bool
+
+
+@dataclass(frozen=True)
+class Detail:
+    """A table of a method's own. An index that has a name is its first column."""
+
+    title: str
+    frame: pd.DataFrame
+    digits: int | None = None  # decimals to print; by default, what each column's unit calls for
+    caption: str = ""
+    rank_by: str | None = None  # the column by which a terminal cuts a long table down
+    has_total: bool = False
+
+
+@dataclass(frozen=True)
+class Compensation:
+    """How the allocated loss is bought back. Money is per hour, in the currency of the bids."""
+
+    price: float  # ρ; with several islands, that of the one with the largest need
+    need_mw: float  # what the IGO must cover, as relief of the slack
+    payment: float  # by the IGO to the bidders
+    charges: float  # by the transactions to the IGO
+    surplus: float
+    slack_residual_mw: float  # the relief that the slack was promised, less what it got in the AC flow
+    transactions: pd.DataFrame
+    bids: pd.DataFrame
+    self_acquired: pd.DataFrame
+    limits: pd.DataFrame  # those of the spec, those that bind, and those that the AC flow breaks
+    islands: pd.DataFrame
+    without_limits: "Compensation | None" = None  # if the spec's limits bind: the purchase without them
+
+    @property
+    def bid_injections_mw(self) -> pd.DataFrame:
+        """Transactions by bids: each accepted bid, split in proportion to the loss bought from the IGO."""
+        transactions, bids = self.transactions, self.bids
+        need = self.islands["need_mw"].reindex(transactions["island"]).to_numpy()
+        fraction = np.divide(transactions["igo_mw"].to_numpy(), need, out=np.zeros(len(need)), where=need > 0)
+        together = transactions["island"].to_numpy()[:, None] == bids["island"].to_numpy()
+        split = np.outer(fraction, bids["accepted_mw"]) * together + 0.0
+        return pd.DataFrame(split, index=transactions.index, columns=bids.index)
+
+    @property
+    def injections_mw(self) -> pd.DataFrame:
+        """Transactions by buses: all that is injected for each, by the IGO or by itself."""
+        bought = self.bid_injections_mw.T.groupby(self.bids["bus"], sort=False).sum().T
+        own = self.self_acquired.pivot(index="id", columns="bus", values="injection_mw")
+        buses = pd.Index([*bought.columns, *self.self_acquired["bus"]], name="bus").unique()
+        return sum(part.reindex(index=bought.index, columns=buses).fillna(0.0) for part in (bought, own))
+
+
+@dataclass(frozen=True)
+class Result:
+    """An allocation. The `loss_mw` of its rows and `unallocated_mw` add up to `total_loss_mw`."""
+
+    provenance: Provenance
+    method: str
+    options: Mapping[str, Any]
+    by: str  # what a party is: "transaction", "bus", "element", "zone" or "owner"
+    price: float | None
+    total_loss_mw: float
+    unallocated_mw: float
+    dc_line_loss_mw: float  # not part of the total
+    allocation: pd.DataFrame  # indexed by party
+    compensation: Compensation | None = None
+    figures: Mapping[str, float] = field(default_factory=dict)
+    details: Mapping[str, Detail] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Factors:
+    """By bus: omega, zeta, itl (the AC marginal loss) and loss_factor."""
+
+    provenance: Provenance
+    reference: str
+    total_loss_mw: float
+    factors: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The IGO's purchase, step by step, as chosen limits tighten."""
+
+    provenance: Provenance
+    method: str
+    options: Mapping[str, Any]
+    lines: tuple[str, ...]
+    steps: pd.DataFrame  # indexed by reduction_percent
+    notes: tuple[str, ...] = ()
