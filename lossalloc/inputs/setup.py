@@ -45,7 +45,7 @@ def load_setup(source: Any, spec: Spec) -> Setup:
 
     binder = Binder(spec, Names(network, numbering))
     chosen_slack = power_flow.chosen_slack_weights(binder)
-    market = bind_market(binder)
+    market = bind_market(binder, net)
     network, transactions = with_owners(binder, with_zones(binder, network), market.transactions)
     binder.finish()
 

@@ -13,6 +13,7 @@ from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import Marginals, marginals
 from lossalloc.grid.state import State
 from lossalloc.market.limits import Limits
+from lossalloc.market.pool_costs import PoolCosts
 from lossalloc.market.transactions import Transactions
 
 
@@ -33,6 +34,7 @@ class Market:
     limits: Limits
     zetas: Floats  # by node; NaN where it is to be computed
     branch_costs: Floats | None  # by branch
+    pool_costs: Callable[[Network], PoolCosts]  # read on demand; raises NotApplicableError
     wants_compensation: bool
     where: Callable[..., str]  # a place in the spec, for messages: where("transactions", 3)
 

@@ -1,12 +1,14 @@
 """The spec's transactions, bids and limits, on the network."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from lossalloc.arrays import Floats, Ints, Sparse, texts
 from lossalloc.inputs.binding.binder import Binder
+from lossalloc.inputs.binding.pool_costs import bind_pool_costs
 from lossalloc.market.limits import Limits, case_ratings, joined, reversed_limits
 from lossalloc.market.study import Bids, Market
 from lossalloc.market.transactions import NO_ISLAND, Transactions
@@ -14,7 +16,7 @@ from lossalloc.market.transactions import NO_ISLAND, Transactions
 IGO, SLACK = "igo", "slack"
 
 
-def bind_market(binder: Binder) -> Market:
+def bind_market(binder: Binder, net: Any) -> Market:
     spec = binder.spec
     bids = _bids(binder)
     transactions = _transactions(binder, bids)
@@ -28,6 +30,7 @@ def bind_market(binder: Binder) -> Market:
         limits=joined(*_limits(binder), case_ratings(binder.network)),
         zetas=zetas,
         branch_costs=_branch_costs(binder) if spec.branch_costs else None,
+        pool_costs=bind_pool_costs(binder, net),
         wants_compensation=bool(spec.bids or transactions.igo_share.any() or transactions.own_shares.nnz),
         where=spec.where,
     )
