@@ -28,7 +28,7 @@ def small_case(
     lines: Iterable[tuple[int, int, float, float, float]],
     slack: int,
 ) -> Mpc:
-    """Loads (MW, Mvar) for buses 1, 2, ...; generators (bus, MW, pu, min MW, max MW); lines (from, to, r, x, b)."""
+    """Loads are (MW, Mvar) from bus 1 on, generators (bus, MW, pu, min, max), lines (from, to, r, x, b)."""
     types = {generator[0]: PV for generator in generators} | {slack: REF}
     return {
         "baseMVA": BASE_MVA,

@@ -10,12 +10,20 @@ from lossalloc.inputs.cases.quiet import quiet_pandapower
 
 # Branch loss in MW of the MATPOWER 8.1 file, where pandapower's network of that name gives another.
 PUBLISHED_LOSS_MW = {
-    "case24_ieee_rts": 51.25,
-    "case57": 27.86,
-    "case118": 132.86,
-    "case300": 408.32,
-    "case3120sp": 543.92,
-    "case9241pegase": 7931.72,
+    "case9": 4.6410,
+    "case24_ieee_rts": 51.2464,
+    "case57": 27.8638,
+    "case118": 132.8629,
+    "case145": -1837.5306,
+    "case_illinois200": 12.6069,
+    "case300": 408.3156,
+    "case1888rte": 980.7331,
+    "case2848rte": 607.4328,
+    "case3120sp": 543.9209,
+    "case6470rte": 2321.3579,
+    "case6495rte": 2543.7965,
+    "case6515rte": 2845.2459,
+    "case9241pegase": 7931.7204,
 }
 
 
@@ -42,8 +50,8 @@ def make_builtin(name: str) -> tuple[Any, list[str]]:
     if name not in PUBLISHED_LOSS_MW:
         return net, []
     return net, [
-        f"pandapower's {name} differs from the published case, whose loss is "
-        f"{PUBLISHED_LOSS_MW[name]:.2f} MW; give the MATPOWER file to get that one."
+        f"pandapower's {name} differs from the case published with MATPOWER 8.1, whose loss is "
+        f"{PUBLISHED_LOSS_MW[name]:.2f} MW; give its .m file to get that one."
     ]
 
 

@@ -58,7 +58,10 @@ def read(data: bytes, name: str) -> tuple[Any, list[str]]:
             f"{name}: cannot convert {name_some(lost)}. Add the boundary profiles if they are missing; "
             "otherwise replace this equipment, or take it out of service."
         )
-    return net, []
+    capacitive = net.trafo["name"][net.trafo["origin_id"].isin(ends["PowerTransformer"][ends["b"] > 0])]
+    if capacitive.empty:
+        return net, []
+    return net, [f"A transformer's positive b is read as inductive ({name_some(map(str, capacitive))})."]
 
 
 def _documents(data: bytes, name: str) -> Iterator[bytes]:
@@ -104,7 +107,7 @@ def _equipment_names(equipment: dict[str, pd.DataFrame]) -> pd.Series:
 
 
 def _disconnect(cim: dict[str, dict[str, pd.DataFrame]], stopped: set[str]) -> None:
-    """Express version 3's `inService` by the terminals: the converter fails on a line's, and skips a transformer's."""
+    """Put version 3's `inService` on the terminals: the converter misses it on lines and transformers."""
     terminals, states = cim["eq"]["Terminal"], cim["ssh"]["Terminal"]
     opened = terminals["rdfId"][terminals["ConductingEquipment"].isin(stopped)]
     states.loc[states["rdfId"].isin(opened), "connected"] = False

@@ -11,7 +11,7 @@ import numpy as np
 from lossalloc.inputs.cases.matlab_tokens import END_OF_FILE, MatlabError, Token
 
 MAX_NESTING = 32
-MAX_COMPUTED_CELLS = 50_000_000
+MAX_COMPUTED_CELLS = 20_000_000
 FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     name: getattr(np, name)
     for name in ("abs", "sqrt", "exp", "log", "sin", "cos", "tan", "asin", "acos", "atan")
@@ -155,7 +155,10 @@ class Expressions:
         if token.text == "[":
             return self._matrix()
         if token.text == "{":
-            return [cell for row in self._rows("{", "}") for cell in row]
+            cells = [cell for row in self._rows("{", "}") for cell in row]
+            if any(isinstance(cell, list) for cell in cells):
+                raise MatlabError("cell arrays within cell arrays are not supported")
+            return cells
         if token.kind == "symbol":
             raise self.unexpected()
         self.advance()
@@ -175,8 +178,7 @@ class Expressions:
         name = self.advance().text
         has_arguments = self.token.text == "(" and not self._at_cell_gap()
         if name in self.variables:
-            value = self.variables[name]
-            return numeric(value)[self.subscripts(numeric(value))] if has_arguments else value
+            return self._variable(self.variables[name], has_arguments)
         if name in FUNCTIONS and has_arguments:
             argument = numeric(self._parenthesised())
             self.spend(argument.size)
@@ -186,6 +188,14 @@ class Expressions:
         if name in CONSTANTS:
             return scalar(CONSTANTS[name])
         raise MatlabError(f"'{name[:40]}' is not a variable, nor a function that lossalloc evaluates")
+
+    def _variable(self, value: Value, subscripted: bool) -> Value:
+        if subscripted:
+            return numeric(value)[self.subscripts(numeric(value))]
+        if not isinstance(value, np.ndarray):
+            return value
+        self.spend(value.size)
+        return value.copy()  # so that assigning to cells of one variable leaves the others alone
 
     def _rows(self, opening: str, closing: str) -> Iterator[list[Value]]:
         self._enter(opening)

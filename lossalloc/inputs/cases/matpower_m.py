@@ -156,7 +156,4 @@ class _Script(Expressions):
             raise MatlabError(
                 "the two sides of '=' differ in size (rows cannot be added or deleted this way)"
             )
-        self.spend(matrix.size)
-        changed = matrix.copy()  # another variable may hold the same array
-        changed[cells] = value.T if same_vector else value
-        self.variables[target] = changed
+        matrix[cells] = value.T if same_vector else value

@@ -83,10 +83,9 @@ def _table(mpc: Mapping[str, Any], key: str) -> pd.DataFrame:
     if matrix is None or not matrix.size:
         matrix = np.empty((0, len(columns)))
     table = pd.DataFrame(matrix[:, : len(columns)], columns=columns)
-    names = mpc.get(f"{key}_name")
-    named = isinstance(names, list) and len(names) == len(table)
+    names = mpc.get(f"{key}_name", [])
     table["name"] = pd.Series(
-        [str(text).strip() or None for text in mpc[f"{key}_name"]] if named else [None] * len(table),
+        [str(text).strip() or None for text in names] if len(names) == len(table) else [None] * len(table),
         dtype=object,
     )
     return table

@@ -161,7 +161,7 @@ def _pandapower_object(kind: str, content: Any, embedded: Callable[[Any], Any]) 
     return known.get(kind, JSONSerializableClass).from_dict(attributes)
 
 
-def _pandapower_subclasses(base: type) -> Iterator[Any]:
+def _pandapower_subclasses(base: Any) -> Iterator[Any]:
     for cls in base.__subclasses__():
         if cls.__module__.startswith("pandapower."):
             yield cls

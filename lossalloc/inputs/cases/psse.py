@@ -26,7 +26,10 @@ HARMLESS = re.compile(r"PSS/E (ZONE|OWNER|AREA|INTER-AREA|MULTI-SECTION|SUBSTATI
 
 
 def read(data: bytes, name: str) -> tuple[Any, list[str]]:
-    text = _with_section_labels(decode_text(data, name), name)
+    text = decode_text(data, name)
+    if re.match(r"(@!.*\n)*[ \t]*1[ ,]", text):
+        raise InputError(f"{name}: a change case (IC = 1) is not a whole network. Export the full case.")
+    text = _with_section_labels(text, name)
     try:
         module = powerio.parse(text.encode(), format="psse", name="case.raw")
     except powerio.PowerIOError as error:
@@ -34,7 +37,7 @@ def read(data: bytes, name: str) -> tuple[Any, list[str]]:
     findings = [found for found in module.diagnostics if not HARMLESS.search(found.message)]
     if problems := list(_unsupported_sections(findings, name)):
         raise InputError(*problems)
-    net, notes = psse_net(json.loads(powerio.serialize(module).text)["value"]["data"], name)
+    net, notes = psse_net(json.loads(powerio.serialize(module).text or "")["value"]["data"], name)
     if warnings := [_plain(found.message) for found in findings if found.severity == "warning"]:
         notes.append(f"The PSS/E parser warns: {name_some(warnings, most=2)}.")
     return net, notes
@@ -55,7 +58,7 @@ def _unsupported_sections(findings: list[Any], name: str) -> Iterator[str]:
 
 def _with_section_labels(text: str, name: str) -> str:
     """powerio knows a section only by the comment before it, which the format leaves optional."""
-    *header, body = text.split("\n", HEADER_LINES)
+    *header, body = text.split("\n", HEADER_LINES + text.startswith("@!"))  # "@!" heads the columns
     ends = list(SECTION_END.finditer(body))
     rest = body[ends[-1].end() :].strip().upper() if ends else body
     if not ends or not (rest.startswith("Q") or (not rest and len(ends) > SECTIONS.count(","))):
@@ -68,6 +71,6 @@ def _with_section_labels(text: str, name: str) -> str:
         return "\n".join([*header, SECTION_END.sub(lambda _: f"0 / BEGIN {next(titles, 'NO')} DATA", body)])
     for end, following, has_label in zip(ends, ends[1:], labelled, strict=False):
         if not has_label and body[end.end() : following.start()].strip():
-            line = HEADER_LINES + body.count("\n", 0, end.start()) + 1
+            line = len(header) + body.count("\n", 0, end.start()) + 1
             raise InputError(f"{name}, line {line}: name the next section, as in '0 / BEGIN LOAD DATA'.")
     return text

@@ -40,7 +40,10 @@ def read(data: bytes, name: str) -> tuple[Any, list[str]]:
     net.trafo["df"] = net.trafo["df"].where(net.trafo["df"] > 0, 1.0)  # no current limit given
     net.bus["description"], net.bus["name"] = net.bus["name"], net.bus.pop("ucte_name")
     net.bus["zone"] = net.bus["ucte_country"]
-    return net, []
+    capacitive = blocks["T"][blocks["T"]["b"] > 0]
+    if capacitive.empty:
+        return net, []
+    return net, [f"A transformer's positive B is read as inductive ({_branches(capacitive)})."]
 
 
 def _rate_by_current(transformers: pd.DataFrame) -> None:

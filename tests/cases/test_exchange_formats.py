@@ -1,0 +1,174 @@
+"""UCTE, CGMES and PSS/E. powerio writes the larger samples, and reads some for comparison."""
+
+import io
+import re
+import sys
+import zipfile
+
+import numpy as np
+import powerio
+import pytest
+
+from lossalloc.errors import InputError
+from lossalloc.inputs.cases import load_case
+from tests.cases.references import DATA, MATPOWER_DATA, loss_of, pandapower_loss, pypower_loss, read_tables
+
+UCTE = (DATA / "six-nodes.uct").read_text(encoding="utf-8")
+RAW = (DATA / "four-buses.raw").read_text()
+
+
+def exported(name, kind):
+    return powerio.emit(powerio.parse(MATPOWER_DATA / f"{name}.m"), kind)
+
+
+def test_ucte_gives_pypowers_loss_on_powerios_reading(saved):
+    # Without what MATPOWER's tables cannot hold: the coupler and the magnetising branch.
+    text = UCTE.replace("1 2 0.0000 0.0000", "1 0 0.1000 1.0000").replace(
+        "-3.00000 1.5000", "0.000000 0.0000"
+    )
+    path = saved("grid.uct", text)
+    assert loss_of(path) == pytest.approx(pypower_loss(powerio.parse(path).value.to_ppc()), abs=1e-6)
+
+
+def test_ucte_keeps_codes_countries_blank_fields_and_iron_loss(saved):
+    net = load_case(saved("grid.uct", ("\n" + UCTE + "\n\n").replace("\n", "\r\n").encode("cp1252"))).net
+    assert list(net.bus.name[:2]) == ["DNORTH11", "DSOUTH11"]
+    assert list(net.bus.zone) == ["DE"] * 3 + ["FR"] * 3
+    assert net.load.p_mw.sum() == 760
+    assert list(net.switch.closed) == [True]
+    assert net.trafo.pfe_kw[0] == pytest.approx(1.5e-3 * 225**2)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("FWEST_11 FEAST_11", "FWEST_11 FEAST_19", "FWEST_11 FEAST_19 1: a node is not in ##N"),
+        ("0 2 395.00", "0 2       ", "node DSOUTH11: type 2 or 3 needs a voltage"),
+        ("##R", "##TT\nFWEST_21 FWEST_11 1    -2 0.4000 21.000 -2.50\n##R", "##TT FWEST_21"),
+        ("##N", "##X", "no ##N block"),
+    ],
+)
+def test_ucte_refusals(saved, old, new, message):
+    with pytest.raises(InputError, match=message):
+        load_case(saved("grid.uct", UCTE.replace(old, new)))
+
+
+def zipped(files):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+@pytest.fixture(scope="module")
+def profiles():
+    return {part.name.rpartition("_")[2]: part.text for part in exported("case39", "cgmes").artifacts}
+
+
+def as_version_2(text):
+    text = text.replace("http://iec.ch/TC57/CIM100#", "http://iec.ch/TC57/2013/CIM-schema-cim16#")
+    text = text.replace("ns/CIM/CoreEquipment-EU/3.0", "EquipmentCore/3/1")
+    return re.sub(r".*Equipment\.inService.*\n", "", text)
+
+
+@pytest.mark.parametrize("rewrite", [str, as_version_2])
+def test_cgmes_in_nested_archives(saved, profiles, rewrite):
+    inner = {f"../{name}.zip": zipped({name: rewrite(text)}) for name, text in profiles.items()}
+    assert loss_of(saved("model.zip", zipped(inner))) == pytest.approx(43.641126, abs=1e-5)
+
+
+def test_cgmes_equipment_out_of_service(saved, profiles):
+    hypothesis = profiles["SSH.xml"]
+    for kind in ("ACLineSegment", "PowerTransformer"):
+        hypothesis = re.sub(rf"(<cim:{kind} .*\n.*inService>)true", r"\1false", hypothesis, count=1)
+    net = load_case(saved("model.zip", zipped(profiles | {"SSH.xml": hypothesis}))).net
+    assert [(~net[table].in_service).sum() for table in ("line", "trafo")] == [1, 1]
+
+
+def test_cgmes_refusals(saved, profiles):
+    unknown_loads = {
+        name: text.replace("cim:EnergyConsumer ", "cim:EquivalentShunt ") for name, text in profiles.items()
+    }
+    unknown_loads = {
+        name: text.replace("/cim:EnergyConsumer>", "/cim:EquivalentShunt>")
+        for name, text in unknown_loads.items()
+    }
+    for files, message in [
+        ({"EQ.xml": profiles["EQ.xml"]}, "no CGMES profile SSH"),
+        (unknown_loads, "cannot convert EquivalentShunt"),
+        ({"a.zip": zipped({"b.zip": zipped({"c.zip": zipped(profiles)})})}, "nested more than 3"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            load_case(saved("model.zip", zipped(files)))
+
+
+@pytest.mark.parametrize("revision", ["psse", "psse34", "psse35"])
+def test_psse_revisions(saved, revision):
+    path = saved("case.raw", exported("case57", revision).text)
+    assert loss_of(path) == pytest.approx(pypower_loss(read_tables(MATPOWER_DATA / "case57.m")), abs=1e-6)
+
+
+def two_port(z, ratio):
+    return np.array([[1 / abs(ratio) ** 2, -1 / np.conj(ratio)], [-1 / ratio, 1]]) / z
+
+
+def test_psse_balances_under_the_formats_own_equations():
+    """The admittances are worked out here from the figures in the file."""
+    case = load_case(DATA / "four-buses.raw")
+    net, loss = case.net, pandapower_loss(case.net)
+    winding_1, winding_2 = 390 / 380, 115 / 110
+    correction = np.interp(winding_1, [0.9, 1.1], [0.8, 1.2])
+    z12, z23, z31 = (0.003 + 0.1j) / 2, (0.004 + 0.08j) * 2, (0.005 + 0.15j) * 2
+    branches = np.zeros((5, 5), complex)
+    for ends, z, ratio in [
+        ([0, 1], 0.01 + 0.08j, 1),
+        (
+            [0, 2],
+            (0.002 + 0.06j) * winding_2**2 * correction,
+            winding_1 / winding_2 * np.exp(3j * np.pi / 180),
+        ),
+        ([1, 4], (z12 + z31 - z23) / 2, 1.02),
+        ([2, 4], (z12 + z23 - z31) / 2, 0.99),
+        ([3, 4], (z23 + z31 - z12) / 2, 1.01 * np.exp(30j * np.pi / 180)),
+    ]:
+        branches[np.ix_(ends, ends)] += two_port(z, ratio)
+    branches += np.diag([0.0008 - 1j * np.sqrt(0.008**2 - 0.0008**2), 0.001 - 0.003j, 0, 0, 0])
+    shunts = np.diag([0.001 + 0.07j, 0.002 + 0.08j, 0.01 + 0.15j, 0.07j, 0])
+    voltage = (net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))).to_numpy()
+    injection = 100 * voltage * np.conj((branches + shunts) @ voltage)
+    city = abs(voltage[2])
+    city_load = 100 + 20j + (10 + 4j) * city + (6 + 2j) * city**2
+    np.testing.assert_allclose(injection[2:], [-city_load, -30 - 5j, 0], atol=1e-5)
+    assert injection[1].real == pytest.approx(50 + 40 - 5 * 0.1**2)  # the DC line carries 0.1 kA over 5 ohm
+    assert loss == pytest.approx(100 * (voltage * np.conj(branches @ voltage)).real.sum(), abs=1e-6)
+    assert list(net.bus.name) == [1, 2, 3, 4, "star 2-3-4"]
+    assert ["remote bus" in case.notes[0], "DC lines" in case.notes[1]] == [True, True]
+
+
+def test_psse_without_its_optional_comments(saved):
+    assert loss_of(saved("bare.raw", re.sub(" / END.*", "", RAW))) == loss_of(DATA / "four-buses.raw")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (RAW.replace("BEGIN FACTS DEVICE DATA\n", "BEGIN FACTS DEVICE DATA\n'F',3,0,1\n"), "FACTS DEVICE"),
+        (RAW[: RAW.index("0 / END OF BRANCH")], "cut short"),
+        (RAW.replace(", BEGIN TRANSFORMER DATA", ""), "line 20: name the next section"),
+        (RAW.replace("100.00, 33", "100.00, 30"), "revision 32 to 35"),
+        (RAW.replace("0, 100.00, 33", "1, 100.00, 33"), "change case"),
+    ],
+    ids=lambda value: value if len(value) < 50 else "",
+)
+def test_psse_refusals(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        load_case(saved("case.raw", text))
+
+
+@pytest.mark.parametrize(
+    ("file", "module", "extra"), [("a.raw", "powerio", "psse"), ("a.zip", "lxml", "cgmes")]
+)
+def test_a_missing_extra_is_named(saved, monkeypatch, file, module, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match=rf"pip install 'lossalloc\[{extra}\]'"):
+        load_case(saved(file, "any"))
