@@ -1,0 +1,56 @@
+"""The way into the compiled code, and its cache."""
+
+from hashlib import sha256
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from lossalloc.arrays import Floats
+from lossalloc.grid import newton
+from lossalloc.grid.batch import family
+from lossalloc.grid.batch.compiled.blocks import solve_blocks
+from lossalloc.grid.batch.compiled.lanes import OPTIONS
+from lossalloc.grid.batch.compiled.layout import Layout, lay_out
+from lossalloc.grid.batch.compiled.work import Work, work_for
+from lossalloc.grid.batch.family import Family, Flows
+
+
+def _entry(cache: bool) -> Any:
+    # numba watches only this file for changes, but its cache key also covers what a function closes over.
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(family.__file__), Path(newton.__file__)]
+    digest = int(sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:15], 16)
+
+    def solve(layout: Layout, shared: Any, work: Work, amounts: Floats, flows: Flows) -> int:
+        solve_blocks(layout, shared, work, amounts, flows)
+        return digest
+
+    return njit(**OPTIONS, cache=cache)(solve)
+
+
+try:
+    _solve = _entry(cache=True)
+except RuntimeError:  # no folder can be written to
+    _solve = _entry(cache=False)
+
+
+class Kernel:
+    """One family, ready to be solved from any number of threads."""
+
+    def __init__(self, scenarios: Family) -> None:
+        self._layout = lay_out(scenarios)
+        self._idle: SimpleQueue[Work] = SimpleQueue()
+        work = work_for(self._layout)
+        _solve(self._layout, np.zeros((0, 4), np.float32), work, np.zeros((0, 0)), Flows.blank(0, 0))
+        self._shared = work.factors[:, :, 0].copy()
+        self._idle.put(work)
+
+    def solve(self, amounts: Floats, flows: Flows) -> None:
+        try:
+            work = self._idle.get_nowait()
+        except Empty:
+            work = work_for(self._layout)
+        _solve(self._layout, self._shared, work, amounts, flows)
+        self._idle.put(work)

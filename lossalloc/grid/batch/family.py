@@ -1,0 +1,58 @@
+"""A family of scenarios around one solved centre, and what a solver returns for some of them."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lossalloc.arrays import Bools, Complexes, Sparse
+from lossalloc.errors import NoSolutionError
+from lossalloc.grid.network import Dispatch, Network
+from lossalloc.grid.newton import solve
+from lossalloc.grid.starts import starting_points
+
+# Factors are kept as long as each step shrinks the mismatch to this fraction.
+SLOWEST_CONTRACTION = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """A scenario is a row of real amounts. Its flattened schedule is `schedule` + amounts @ `effects`."""
+
+    network: Network
+    schedule: Complexes  # (3, nodes), as from Network.schedule
+    effects: Sparse  # (amounts, 3 nodes), complex CSR
+    voltage: Complexes  # where every scenario starts, and where the shared factors are taken
+
+    @property
+    def held(self) -> Bools:
+        return ~np.isnan(self.network.nodes.voltage_setpoint)
+
+
+class Flows(NamedTuple):
+    """One row a scenario. Rows that are not `solved` hold no meaning."""
+
+    solved: Bools
+    loss_mva: Complexes
+    voltage: Complexes  # (scenarios, nodes); without columns if only the loss is wanted
+    held: Bools  # likewise
+
+    @classmethod
+    def blank(cls, scenarios: int, nodes: int) -> "Flows":
+        shape = (scenarios, nodes)
+        solved, loss = np.zeros(scenarios, bool), np.zeros(scenarios, complex)
+        return cls(solved, loss, np.zeros(shape, complex), np.zeros(shape, bool))
+
+
+def central_voltage(network: Network, dispatch: Dispatch, start: Complexes | None) -> Complexes:
+    """The solution with every generator holding its voltage, or a fair guess if there is none."""
+    if network.settings.reactive_limits:
+        network = replace(network, settings=replace(network.settings, reactive_limits=False))
+    try:
+        return solve(network, dispatch, start).voltage
+    except NoSolutionError:
+        if start is None:
+            _, start = next(starting_points(network, np.zeros(network.node_count)))
+    setpoint, angle = network.nodes.voltage_setpoint, np.angle(start)
+    angle[network.slack.node] = network.slack.angle
+    return np.where(np.isnan(setpoint), np.abs(start), setpoint) * np.exp(1j * angle)
