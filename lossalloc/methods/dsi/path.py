@@ -1,0 +1,135 @@
+"""The states at which sensitivities are taken, and who covers a transaction's loss in each.
+
+With s = dX/dP for any slack and w the slack's relief, one MW from node j to node i changes X by
+
+    (s_j - w_j y_j) + w_i y_j - s_i,    y_j = (c_j·s) / (c_j·w),
+
+where c_j are the weights of those who cover j's loss. The slack then moves by nothing, so its place does
+not matter. If the seller covers its own loss, y_j = s_j / w_j and the first term vanishes.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lossalloc.arrays import Floats, Sparse, ratio, selection, sum_by
+from lossalloc.errors import NoSolutionError, NotApplicableError
+from lossalloc.grid.network import Network
+from lossalloc.grid.newton import solve
+from lossalloc.grid.sensitivity import Marginals, branch_derivatives, marginals
+from lossalloc.grid.slack import with_slack_weights
+from lossalloc.grid.state import State
+from lossalloc.grid.tracing import IDLE_MW, active_sides_mw
+from lossalloc.market.pool import balanced_by
+
+MOST_NODE_STEPS = 1_000_000  # every step keeps its Jacobian's factors
+
+
+class Cover:
+    """The weights c_j: the seller itself, or the other generators of its island by their MW."""
+
+    def __init__(self, state: State, by_others: bool, netting: bool) -> None:
+        network, self.by_others = state.network, by_others
+        if by_others:
+            generation, self._island = active_sides_mw(state, netting)[0], network.nodes.island
+            self._generators = selection(self._island, network.island_count, generation).T.tocsr()
+            others = sum_by(self._island, generation, network.island_count)[self._island] - generation
+            # The only generator of an island has nobody else to turn to.
+            self._helped = (others > IDLE_MW)[:, None]
+            self._own = np.where(self._helped, -generation[:, None], 1.0)
+
+    def gather(self, values: Floats) -> Floats:
+        """c_j·values for each node j, for (nodes, many) values."""
+        if not self.by_others:
+            return values
+        return self._own * values + self._helped * (self._generators @ values)[self._island]
+
+    def spread(self, amounts: Floats) -> Floats:
+        """The transpose of `gather`, for (nodes, 1) amounts."""
+        if not self.by_others:
+            return amounts
+        helped = sum_by(self._island, (self._helped * amounts)[:, 0], self._generators.shape[0])
+        return self._own * amounts + (self._generators.T @ helped)[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """One state on the path. Arrays by node are (nodes, 1) or (nodes, many)."""
+
+    state: State
+    weight: float  # in the integral
+    cover: Cover
+
+    @cached_property
+    def marginals(self) -> Marginals:
+        return marginals(self.state)
+
+    @property
+    def delivery(self) -> Floats:
+        return self.marginals.delivery[:, None]
+
+    def covered(self, sensitivity: Floats) -> Floats:
+        """y: the change for each MW of relief that a seller's cover gives."""
+        return self.cover.gather(sensitivity) * self._per_relief
+
+    def covering(self, relief_mw: Floats) -> Floats:
+        """The injections that give the relief which each seller needs."""
+        return self.cover.spread(relief_mw * self._per_relief)
+
+    def sensitivity(self, quantity: str, branch_weights: Sparse) -> Floats:
+        """(nodes, rows): d/dP of each weighted sum of the branches' "loss" or mean "flow"."""
+        right = (branch_weights @ self._derivatives[quantity]).T.toarray(order="C")
+        return self.state.jacobian.solve_transposed(right)[: self.state.network.node_count]
+
+    def response(self, quantity: str, injection_mw: Floats) -> Floats:
+        """By branch: the change in "loss" or mean "flow" that these injections cause."""
+        step = self.state.jacobian.solve(np.concatenate([injection_mw, np.zeros_like(injection_mw)]))
+        return self._derivatives[quantity] @ step[:, 0]
+
+    @cached_property
+    def _per_relief(self) -> Floats:
+        return ratio(1, self.cover.gather(self.delivery))
+
+    @cached_property
+    def _derivatives(self) -> dict[str, Sparse]:
+        at_from, at_to = branch_derivatives(self.state)
+        return {"loss": at_from + at_to, "flow": (at_from - at_to) / 2}
+
+
+def levels_of(state: State, steps: int, cover: Cover) -> list[Level]:
+    """The final state alone (eq. 10), or the trapezoidal rule as all P and Q fall together to zero."""
+    final = _with_one_reference(state)
+    if steps == 1:
+        return [Level(final, 1.0, cover)]
+    if steps * (count := state.network.node_count) > MOST_NODE_STEPS:
+        raise NotApplicableError(
+            f"{state.network.name}: {steps} steps need too much memory on a grid of this size. "
+            f"Set the option steps to {max(MOST_NODE_STEPS // count, 1)} or less."
+        )
+    network, dispatch = balanced_by(state, active_sides_mw(state, netting=False)[0])
+    levels = [Level(final, 0.5 / steps, cover)]
+    for step in reversed(range(steps)):
+        try:
+            lower = solve(network, dispatch.times(step / steps), levels[-1].state.voltage)
+        except NoSolutionError as error:
+            raise NoSolutionError(
+                f"dsi with steps={steps} needs the state at {step / steps:.1%} of all generation and load; "
+                f"steps=1 does without it. {error}"
+            ) from None
+        levels.append(Level(lower, (1.0 if step else 0.5) / steps, cover))
+    return levels
+
+
+_one_reference: WeakKeyDictionary[Network, Network] = WeakKeyDictionary()
+
+
+def _with_one_reference(state: State) -> State:
+    """Slack buses that all held their angles would trade with each other whenever anybody else does."""
+    network = state.network
+    if len(network.slack.node) == network.island_count:
+        return state
+    if network not in _one_reference:
+        _one_reference[network] = with_slack_weights(network, network.elements.slack_weight)
+    return State(_one_reference[network], state.dispatch, state.voltage, state.held)
