@@ -23,19 +23,19 @@ class UnsolvedCombinationError(NoSolutionError):
 class Combinations:
     """A scenario is `base` plus amounts @ `injection_mva`, with amounts mostly from 0 to 1.
 
-    `injection_mva` is (injections, nodes). `flows` is about how many scenarios will be asked for in all, and
-    `start` a voltage near theirs.
+    `injection_mva` is (injections, nodes). `start` is a voltage near theirs.
     """
 
     def __init__(
-        self, network: Network, base: Dispatch, injection_mva: Sparse, flows: int, start: Complexes | None
+        self, network: Network, base: Dispatch, injection_mva: Sparse, start: Complexes | None
     ) -> None:
         self._base, self._injection_mva = base, injection_mva
         effects = sp.csr_array(injection_mva / network.base_mva, dtype=complex)
         effects.resize(effects.shape[0], 3 * network.node_count)
         centre = central_voltage(network, base.plus(injection_mva.sum(axis=0) / 2), start)
         family = Family(network, network.schedule(base), effects, centre)
-        self._solver = Solver(family, flows, keeps_states=False)
+        self._solver = Solver(family, keeps_states=False)
+        self._flows = 0
 
     def loss_mva(
         self, count: int, amounts_of: Callable[[Ints], Floats], advance: Callable[[int], object] | None = None
@@ -46,7 +46,8 @@ class Combinations:
         `advance` is told how many more are done.
         """
         loss = np.empty(count, complex)
-        with closing(self._solver.solve(count, amounts_of)) as parts:
+        self._flows += count
+        with closing(self._solver.solve(count, amounts_of, self._flows)) as parts:
             for rows, flows in parts:
                 loss[rows] = flows.loss_mva
                 for row in rows[~flows.solved]:

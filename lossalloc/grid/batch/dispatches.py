@@ -23,14 +23,14 @@ class DispatchSolver:
 
     def __init__(self, network: Network, flows: int, threads: int | None = None) -> None:
         count = network.node_count
-        self._network = network
+        self._network, self._flows = network, flows
         self._terms = 3 if network.nodes.voltage_dependence.any() else 1
         # The amounts are the real and imaginary parts of the schedule's own entries.
         entries = np.arange(self._terms * count)
         effects = selection(entries.repeat(2), 3 * count, np.tile([1, 1j], len(entries)))
         centre = central_voltage(network, network.dispatch, None)
         family = Family(network, network.schedule(network.dispatch), effects, centre)
-        self._solver = Solver(family, flows, keeps_states=True, threads=threads)
+        self._solver = Solver(family, keeps_states=True, threads=threads)
 
     def solve(self, dispatches: Sequence[Dispatch]) -> list[State | NoSolutionError]:
         """For each dispatch its state, or the error that says why it has none."""
@@ -40,7 +40,7 @@ class DispatchSolver:
             changes = [(network.schedule(dispatches[row]) - central)[: self._terms].ravel() for row in rows]
             return np.array(changes).view(float)
 
-        with closing(self._solver.solve(len(dispatches), amounts_of)) as parts:
+        with closing(self._solver.solve(len(dispatches), amounts_of, self._flows)) as parts:
             return [
                 State(network, dispatches[row], voltage, held) if solved else self._by_newton(dispatches[row])
                 for rows, flows in parts

@@ -59,7 +59,7 @@ class Checks(NamedTuple):
     limited: Indices  # the nodes that have reactive limits
     limits: Floats  # (limited, 2)
     ends: Indices  # (branches, 2)
-    # (2 branches, 4): the P, then the Q loss per unit of |V_from|², |V_to|², and Re and Im of V_from conj(V_to).
+    # (2 branches, 4): the P, then the Q loss for |V_from|², |V_to|², and Re and Im of V_from conj(V_to).
     loss_terms: Floats
     tap: Floats
     node: Indices  # as the network numbers it
