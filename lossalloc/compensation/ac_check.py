@@ -30,10 +30,7 @@ class Check:
 
 def check(demand: Demand, purchase: Purchase) -> Check:
     network, before, limits = demand.network, demand.study.state, demand.study.market.limits
-    try:
-        after = solve(network, before.dispatch.plus(purchase.injection_mw), before.voltage)
-    except NoSolutionError as error:
-        raise NoSolutionError(f"The grid cannot carry the compensation. {error}") from None
+    after = _injected(demand, purchase.injection_mw)
     own = sum_by(network.nodes.island[demand.own_node], demand.own_mw, network.island_count)
     promised = own + np.maximum(demand.need_mw, 0)
     received = before.island_slack_mw - after.island_slack_mw
@@ -52,14 +49,7 @@ def refine(demand: Demand, purchase: Purchase) -> tuple[Purchase, Check]:
         spare = -outcome.excess_mw[purchase.eta > 0].min(initial=0) if round_number < MOST_ROUNDS / 2 else 0
         if max(residual, excess, spare) < REFINED_MW:
             return purchase, outcome
-        if round_number < RERATING_ROUNDS:
-            # The mean of the delivery factors before and after is right to second order.
-            delivery = (study.marginals.delivery + marginals(outcome.state).delivery) / 2
-            zeta = Multipliers(
-                *(inverse_delivery(demand, delivery, n) for n in (demand.bid_node, demand.own_node))
-            )
-        else:
-            zeta = _rescaled(demand, purchase, outcome)
+        zeta = (_rerated if round_number < RERATING_ROUNDS else _rescaled)(demand, purchase, outcome)
         latest = outcome.growth_mw - demand.flow_growth_mw(purchase.injection_mw)
         model_error = latest if round_number < MOST_ROUNDS / 2 else np.maximum(model_error, latest)
         purchase = buy(demand, zeta, headroom - model_error + REFINED_MW / 2)
@@ -69,13 +59,28 @@ def refine(demand: Demand, purchase: Purchase) -> tuple[Purchase, Check]:
     )
 
 
+def _rerated(demand: Demand, purchase: Purchase, outcome: Check) -> Multipliers:
+    """The mean of each bus's delivery factor while the injections rise from nothing, by Simpson's rule."""
+    halfway = _injected(demand, purchase.injection_mw / 2)
+    ends = demand.study.marginals.delivery + marginals(outcome.state).delivery
+    delivery = (ends + 4 * marginals(halfway).delivery) / 6
+    return Multipliers(*(inverse_delivery(demand, delivery, n) for n in (demand.bid_node, demand.own_node)))
+
+
 def _rescaled(demand: Demand, purchase: Purchase, outcome: Check) -> Multipliers:
-    """Spread the residual over all injections by their size, which keeps the order of the bids."""
-    network = demand.network
-    own_island, bid_island = network.nodes.island[demand.own_node], network.nodes.island[demand.bid_node]
-    volume = np.maximum(demand.need_mw, 0) + sum_by(own_island, np.abs(demand.own_mw), network.island_count)
-    step = ratio(outcome.residual_mw, volume)
-    return Multipliers(
-        purchase.zeta.of_bids * (1 + step[bid_island]),
-        purchase.zeta.of_own * (1 + step[own_island] * np.sign(demand.own_mw)),
-    )
+    """Spread what residual is left over the injections by their size. A MW at the slack stays a MW."""
+    network, zeta = demand.network, purchase.zeta
+    node = np.concatenate([demand.bid_node, demand.own_node])
+    island, away = network.nodes.island[node], network.slack.weights.sum(axis=1)[node] < 1
+    relief = np.concatenate([purchase.accepted_mw / zeta.of_bids, demand.own_mw])
+    step = ratio(outcome.residual_mw, sum_by(island, np.abs(relief) * away, network.island_count))
+    factor = 1 + step[island] * away * np.where(relief < 0, -1, 1)
+    return Multipliers(zeta.of_bids * factor[: len(zeta.of_bids)], zeta.of_own * factor[len(zeta.of_bids) :])
+
+
+def _injected(demand: Demand, injection_mw: Floats) -> State:
+    before = demand.study.state
+    try:
+        return solve(demand.network, before.dispatch.plus(injection_mw), before.voltage)
+    except NoSolutionError as error:
+        raise NoSolutionError(f"The grid cannot carry the compensation. {error}") from None

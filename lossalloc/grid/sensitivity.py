@@ -22,6 +22,8 @@ class Marginals:
 
     loss: Floats  # k: the change in branch loss
     delivery: Floats  # w: the relief of the slack
+    loss_by_mvar: Floats  # the same two for a Mvar; zero where a generator holds the voltage
+    delivery_by_mvar: Floats
 
 
 def marginals(state: State) -> Marginals:
@@ -32,8 +34,8 @@ def marginals(state: State) -> Marginals:
     right = np.zeros((2 * count, 2))
     right[:, 0] = np.concatenate([gradient.imag, gradient.real / np.abs(voltage)]) * _is_variable(state)
     right[network.slack.node, 1] = -1
-    loss, delivery = state.jacobian.solve_transposed(right)[:count].T
-    return Marginals(loss, delivery)
+    solution = state.jacobian.solve_transposed(right).T
+    return Marginals(*solution[:, :count], *(solution[:, count:] * ~state.held))
 
 
 def branch_derivatives(state: State) -> tuple[Sparse, Sparse]:
@@ -87,6 +89,7 @@ def omega(state: State, model: LinearModel | None = None) -> Floats:
 
 def _is_variable(state: State) -> Floats:
     """1 for the angles and magnitudes that can move; a reference's place holds its balance instead."""
-    variable = np.concatenate([np.ones(state.network.node_count), 1.0 - state.held])
+    variable = np.ones(2 * state.network.node_count)
+    variable[state.network.node_count :][state.held] = 0
     variable[state.network.slack.node] = 0
     return variable

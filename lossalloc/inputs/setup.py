@@ -21,6 +21,8 @@ from lossalloc.inputs.spec import Spec
 from lossalloc.market.schedule import with_added
 from lossalloc.market.study import Market
 
+LOOSE_TOLERANCE_MVA = 1e-3
+
 
 @dataclass(frozen=True)
 class Setup:
@@ -59,6 +61,10 @@ def load_setup(source: Any, spec: Spec) -> Setup:
                 "The case gives only one bus a slack_weight, so the slack is not shared. "
                 "Give weights by bus under power_flow: distributed_slack."
             )
+    if network.settings.tolerance_mva > LOOSE_TOLERANCE_MVA:
+        notes.append(
+            f"With tolerance_mva {network.settings.tolerance_mva:g}, each bus may be off by as much."
+        )
     if spec.schedule == "added":
         network = with_added(network, transactions)
     market = replace(market, transactions=transactions)

@@ -54,6 +54,8 @@ class Allocation:
     slots: Slots
     loss_mw: Floats
     columns: Mapping[str, Floats] = field(default_factory=dict)  # more by slot, such as loss_mvar
+    # (slots, terms) of independent sampling errors: a party's standard error is the norm of its rows' sum.
+    error_terms_mw: Floats | None = None
     figures: Mapping[str, float] = field(default_factory=dict)  # single numbers, such as an integration error
     details: Mapping[str, Detail] = field(default_factory=dict)  # the method's own tables
     notes: tuple[str, ...] = ()

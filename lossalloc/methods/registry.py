@@ -1,7 +1,20 @@
 """Every method. A line here puts it into run, compare, settle, list and the shared property tests."""
 
 from lossalloc.market.study import Study
-from lossalloc.methods import given, physical_flow, pro_rata
+from lossalloc.methods import (
+    current_projection,
+    dsi,
+    given,
+    ilfa,
+    incremental,
+    itl,
+    physical_flow,
+    pro_rata,
+    pro_rata_current,
+    shapley,
+    tracing,
+    zbus,
+)
 from lossalloc.methods.base import Allocation, Method
 from lossalloc.methods.reconcile import adjust
 from lossalloc.options import Options
@@ -11,7 +24,16 @@ METHODS: dict[str, Method] = {
     for method in (
         physical_flow.METHOD,
         given.METHOD,
+        shapley.METHOD,
+        ilfa.METHOD,
+        incremental.METHOD,
+        dsi.METHOD,
         pro_rata.METHOD,
+        pro_rata_current.METHOD,
+        zbus.METHOD,
+        current_projection.METHOD,
+        tracing.METHOD,
+        itl.METHOD,
     )
 }
 

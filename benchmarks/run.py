@@ -1,0 +1,100 @@
+"""A whole run beside a bare pandapower script, and allocation with the LP on a large grid."""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.harness import LOSSALLOC, ROOT, best_seconds, pandapower_flow, run_process, show, verdict
+
+BARE = "import sys, pandapower as pp; pp.runpp(pp.from_json(sys.argv[1]), numba=False, lightsim2grid=False)"
+LARGE = "case9241pegase"
+
+
+def whole_run() -> list[list[Any]]:
+    case = ROOT / "cases/ieee118.json"
+    with tempfile.TemporaryDirectory() as folder:
+        malformed = Path(folder, "malformed.yaml")
+        malformed.write_text("transactons: []\n")
+        bare, ours, help_, refusal = best_seconds(
+            lambda: run_process(sys.executable, "-c", BARE, case),
+            lambda: run_process(*LOSSALLOC, "run", case, ROOT / "configs/ieee118.yaml"),
+            lambda: run_process(*LOSSALLOC, "--help"),
+            lambda: run_process(*LOSSALLOC, "run", case, malformed, status=2),
+        )
+    return [
+        ["run on IEEE 118", ours, bare, ours / bare, f"≤ 1.25, {verdict(ours <= 1.25 * bare)}"],
+        ["--help", help_, bare, help_ / bare, ""],
+        ["a malformed spec", refusal, bare, refusal / bare, ""],
+    ]
+
+
+def large_market(net: Any) -> dict[str, Any]:
+    """1,000 transactions that carry a good part of the dispatch, and 500 bids at generators."""
+    rng = np.random.default_rng(0)
+    gens, loads = net.gen[net.gen.p_mw > 20], net.load[net.load.p_mw > 20]
+    sold, bought = (table.iloc[rng.permutation(1000) % len(table)] for table in (gens, loads))
+    room = [
+        table.p_mw.to_numpy() / table.bus.map(table.bus.value_counts()).to_numpy() for table in (sold, bought)
+    ]
+    return {
+        "buses": "index",
+        "transactions": [
+            {"mw": round(0.9 * mw, 2), "sellers": seller, "buyers": buyer}
+            for mw, seller, buyer in zip(np.minimum(*room), sold.bus, bought.bus, strict=True)
+        ],
+        "bids": [
+            {"bus": bus, "price": round(rng.uniform(10, 60), 2), "max_mw": round(rng.uniform(5, 60), 1)}
+            for bus in rng.choice(net.gen.bus, 500, replace=False)
+        ],
+    }
+
+
+def large_run() -> None:
+    """Runs in a process of its own, so that its memory can be read."""
+    from pandapower import networks
+
+    import lossalloc
+    from lossalloc.api.prepare import solved_study
+    from lossalloc.api.request import read_request
+    from lossalloc.compensation.options import OPTIONS
+    from lossalloc.compensation.procedure import compensate
+    from lossalloc.inputs.setup import load_setup
+    from lossalloc.methods.registry import allocate
+
+    spec = large_market(getattr(networks, LARGE)())
+    request = read_request(spec)
+    options = request.options([*request.method.options, *OPTIONS])
+    ours = []
+    for _ in range(3):
+        study = solved_study(load_setup(LARGE, request.spec))
+        start = time.perf_counter()
+        bought = compensate(study, allocate(request.method, study, options).loss_mw[:1000], options)
+        ours.append(time.perf_counter() - start)
+    (peer,) = best_seconds(lambda: pandapower_flow(getattr(networks, LARGE)()), repeats=3)
+    lossalloc.render(lossalloc.run(LARGE, spec), "json")
+    print(min(ours), peer, bought.need_mw, (bought.limits.eta > 0).sum())
+
+
+def main() -> None:
+    process = run_process(sys.executable, "-c", "from benchmarks.run import large_run; large_run()")
+    ours, peer, need, binding = map(float, process.stdout.split())
+    large = [
+        f"allocation, LP and AC check on {LARGE}",
+        ours,
+        peer,
+        ours / peer,
+        f"≤ 1, {verdict(ours <= peer)}",
+    ]
+    show("The main job", ["", "Ours, s", "pandapower, s", "Ratio", "Target"], [*whole_run(), large])
+    print(
+        f"\n{LARGE}: {need:.0f} MW bought, {binding:.0f} limits bind, "
+        f"{process.peak_gb:.2f} GB at the peak (< 1, {verdict(process.peak_gb < 1)})."
+    )
+
+
+if __name__ == "__main__":
+    main()
