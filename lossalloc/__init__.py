@@ -10,14 +10,16 @@ from lossalloc.errors import InputError, LossallocError, NoSolutionError
 from lossalloc.version import __version__
 
 if TYPE_CHECKING:
+    from lossalloc.api.compare import compare
     from lossalloc.api.factors import factors
     from lossalloc.api.run import run
     from lossalloc.api.starter import starter_spec
     from lossalloc.api.sweep import sweep
     from lossalloc.report.output import render, write
-    from lossalloc.results import Compensation, Factors, Result, Sweep
+    from lossalloc.results import Comparison, Compensation, Factors, Result, Sweep
 
 __all__ = [
+    "Comparison",
     "Compensation",
     "Factors",
     "InputError",
@@ -26,6 +28,7 @@ __all__ = [
     "Result",
     "Sweep",
     "__version__",
+    "compare",
     "factors",
     "render",
     "run",
@@ -36,10 +39,12 @@ __all__ = [
 
 # Imported on first use, so that `lossalloc --help` does not wait for SciPy and pandas.
 _HOMES = {
+    "Comparison": "results",
     "Compensation": "results",
     "Factors": "results",
     "Result": "results",
     "Sweep": "results",
+    "compare": "api.compare",
     "factors": "api.factors",
     "render": "report.output",
     "run": "api.run",

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+EXPLAINED_PARTY, EXPLAINED_BRANCH = "explain", "explain_branch"  # keys of Result.details
+
 
 @dataclass(frozen=True)
 class Provenance:
@@ -88,6 +90,25 @@ class Result:
     compensation: Compensation | None = None
     figures: Mapping[str, float] = field(default_factory=dict)
     details: Mapping[str, Detail] = field(default_factory=dict)
+    explained: Mapping[str, tuple[str, ...]] | None = None  # by key of `details`: the party, or the branches
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Methods side by side. Those whose parties are of one kind, such as "bus", share a table.
+
+    A table has a row for each party: its MW, a column for each method, and the `spread` between them.
+    """
+
+    provenance: Provenance
+    price: float | None
+    total_loss_mw: float  # of the case; a method that ends in a state of its own has its own total
+    methods: pd.DataFrame  # indexed by method: by, total_loss_mw, unallocated_mw
+    options: Mapping[str, Mapping[str, Any]]  # by method
+    loss_mw: Mapping[str, pd.DataFrame]  # by kind of party
+    cost: Mapping[str, pd.DataFrame] | None = None  # the same per hour, if there is a price
+    left_out: Mapping[str, str] = field(default_factory=dict)  # by method: the reason
     notes: tuple[str, ...] = ()
 
 
@@ -96,7 +117,8 @@ class Factors:
     """By bus: omega, zeta, itl (the AC marginal loss) and loss_factor."""
 
     provenance: Provenance
-    reference: str
+    reference: str  # "slack", "load", "generation" or "bus NAME"
+    sign_convention: str
     total_loss_mw: float
     factors: pd.DataFrame
     notes: tuple[str, ...] = ()

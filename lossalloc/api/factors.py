@@ -8,22 +8,37 @@ from lossalloc.api.request import CaseSource, SpecSource, read_request
 from lossalloc.arrays import ratio
 from lossalloc.errors import NotApplicableError
 from lossalloc.grid.network import DEAD
+from lossalloc.grid.reference import SLACK, find_reference, moved
 from lossalloc.grid.sensitivity import omega
+from lossalloc.grid.tracing import active_sides_mw
 from lossalloc.inputs.setup import load_setup
 from lossalloc.results import Factors
 
+SIGN_CONVENTION = (
+    "ITL is the MW of loss added by one more MW injected at the bus and taken back at the reference; "
+    "one more MW of load adds -ITL. The loss factor is 1 - ITL: below 1 where generation adds loss, "
+    "above 1 where load does. Ω is the DC estimate of ITL by Tao and Gross, and ζ = 1/(1 - Ω) the MW to "
+    "inject for one MW at the reference."
+)
 
-def factors(case: CaseSource, spec: SpecSource = None) -> Factors:
-    """For each live bus: Ω and ζ of Tao and Gross, the AC marginal loss, and the loss factor."""
+
+def factors(case: CaseSource, spec: SpecSource = None, *, reference: str | int = SLACK) -> Factors:
+    """For each live bus: Ω and ζ of Tao and Gross, the AC marginal loss, and the loss factor.
+
+    `reference` is "slack", a bus, or "load" or "generation" for all of them, weighted by their MW.
+    """
     setup = load_setup(case, read_request(spec, "given").spec)
     study = solved_study(setup)
-    buses, notes = study.network.buses, setup.notes
+    network, marginals = study.network, study.marginals
+    chosen = find_reference(str(reference), network, *active_sides_mw(study.state, netting=False))
+    notes = (*setup.notes, *chosen.notes(network))
     try:
-        dc_loss = omega(study.state)
+        # The DC model has no loss in its balance, so every MW relieves the slack in full.
+        dc_loss = moved(omega(study.state), np.ones(network.node_count), chosen.weights, network.nodes.island)
     except NotApplicableError as error:
-        dc_loss, notes = np.full(study.network.node_count, np.nan), (*notes, str(error))
-    itl = study.marginals.loss
+        dc_loss, notes = np.full(network.node_count, np.nan), (*notes, str(error))
+    itl = moved(marginals.loss, marginals.delivery, chosen.weights, network.nodes.island)
     columns = {"omega": dc_loss, "zeta": ratio(1, 1 - dc_loss, np.nan), "itl": itl, "loss_factor": 1 - itl}
-    live = buses.node != DEAD
+    buses, live = network.buses, network.buses.node != DEAD
     table = pd.DataFrame(columns).iloc[buses.node[live]].set_axis(pd.Index(buses.label[live], name="bus"))
-    return Factors(provenance(setup), "slack", study.state.loss_mw, table + 0.0, notes)
+    return Factors(provenance(setup), chosen.name, SIGN_CONVENTION, study.state.loss_mw, table + 0.0, notes)

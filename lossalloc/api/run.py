@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lossalloc.api.explain import BranchName, branch_by_party, find_branches, find_party, party_by_branch
 from lossalloc.api.prepare import provenance, solved_study
 from lossalloc.api.request import CaseSource, Request, SpecSource, read_request
+from lossalloc.arrays import Ints
 from lossalloc.compensation import procedure
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.errors import InputError, did_you_mean
 from lossalloc.inputs.setup import Setup, load_setup
 from lossalloc.market.study import Study
 from lossalloc.methods.base import GENERATOR_SHARE, Allocation, Slots
-from lossalloc.methods.parties import GROUPINGS, Parties, parties_of
+from lossalloc.methods.parties import GROUPINGS, ROUNDING_MW, Parties, parties_of, require_grouping
 from lossalloc.methods.registry import allocate
-from lossalloc.results import Result
-
-ROUNDING_MW = 1e-9
+from lossalloc.results import EXPLAINED_BRANCH, EXPLAINED_PARTY, Result
 
 
 def run(
@@ -30,18 +30,26 @@ def run(
     options: Mapping[str, Any] | None = None,
     price: float | None = None,
     by: str | None = None,
+    explain: str | int | None = None,
+    explain_branch: BranchName | None = None,
 ) -> Result:
     """Allocate the losses of `case`: a file, the name of a pandapower built-in, or a net (left unchanged).
 
     `spec` is a YAML file or a dict of the same content; `method`, `options` and `price` override it.
     `by` is "transaction", "bus", "element", "zone" or "owner"; by default, what the method allocates to.
+    `explain` names a party, and `explain_branch` a branch or a pair of buses. Each adds a table of its own
+    name to `details`: the party's share by branch, and the branch's loss by party.
     """
     check_grouping(by)
     request = read_request(spec, method, options, price)
     setup = load_setup(case, request.spec)
+    branches = None if explain_branch is None else find_branches(setup.names, explain_branch)
     study = solved_study(setup)
+    require_grouping(request.method, study, by)
     allocation = allocate(request.method, study, request.options(request.method.options))
     result = allocation_result(request, setup, study, allocation, by)
+    if explain is not None or branches is not None:
+        result = _with_explanations(result, study, allocation, explain, branches)
     if study.market.wants_compensation:
         result = _with_compensation(result, request, study, allocation)
     return replace(result, notes=(*setup.notes, *result.notes, *request.idle_options(result.options)))
@@ -88,6 +96,7 @@ def why_not_compensated(method: str, allocation: Allocation) -> str | None:
 
 def _rows(allocation: Allocation, parties: Parties, price: float | None) -> pd.DataFrame:
     membership, loss = parties.membership, allocation.loss_mw
+    loss = np.where(np.abs(loss) < ROUNDING_MW, 0.0, loss)
     columns = dict(parties.sizes)
     if allocation.slots is Slots.SIDES:
         generation = np.arange(len(loss)) < len(loss) // 2
@@ -98,6 +107,22 @@ def _rows(allocation: Allocation, parties: Parties, price: float | None) -> pd.D
     if price is not None:
         columns["cost"] = columns["loss_mw"] * price
     return pd.DataFrame(columns, index=pd.Index(parties.label, name="party")) + 0.0
+
+
+def _with_explanations(
+    result: Result, study: Study, allocation: Allocation, party: str | int | None, branches: Ints | None
+) -> Result:
+    parties = parties_of(allocation, study, result.by, result.options.get("generator_share"))
+    subject = result.method, allocation, allocation.state or study.state, parties
+    details, explained = dict(result.details), {}
+    if party is not None:
+        row = find_party(parties, str(party))
+        details[EXPLAINED_PARTY] = party_by_branch(*subject, row, result.price)
+        explained[EXPLAINED_PARTY] = tuple(parties.label[[row]])
+    if branches is not None:
+        details[EXPLAINED_BRANCH] = branch_by_party(*subject, branches, result.price)
+        explained[EXPLAINED_BRANCH] = tuple(study.network.branches.label[branches])
+    return replace(result, details=details, explained=explained)
 
 
 def _with_compensation(result: Result, request: Request, study: Study, allocation: Allocation) -> Result:

@@ -2,6 +2,7 @@
 
 import click
 
+from lossalloc.cli.compare import compare
 from lossalloc.cli.factors import factors
 from lossalloc.cli.failures import Group
 from lossalloc.cli.init import init
@@ -27,5 +28,5 @@ def main() -> None:
     """
 
 
-for command in (run, factors, sweep, init, list_):
+for command in (run, compare, factors, sweep, init, list_):
     main.add_command(command)

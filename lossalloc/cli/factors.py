@@ -9,6 +9,13 @@ from lossalloc.cli.output import shows_result
 
 @click.command()
 @flags.case_and_spec
+@click.option(
+    "--reference",
+    default="slack",
+    show_default=True,
+    metavar="slack|load|generation|BUS",
+    help="Who takes back a marginal MW; load and generation are weighted by their MW.",
+)
 @shows_result
 def factors(**arguments: Any) -> "lossalloc.Factors":
     """Show each bus's loss factors and compensation multiplier."""

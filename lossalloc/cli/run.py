@@ -13,6 +13,12 @@ from lossalloc.cli.output import shows_result
 @flags.options
 @flags.price
 @flags.by
+@click.option("--explain", metavar="PARTY", help="Also show this party's share by branch.")
+@click.option(
+    "--explain-branch",
+    metavar="NAME|FROM,TO",
+    help="Also show by party the loss of this branch, or of all between two buses.",
+)
 @shows_result
 def run(**arguments: Any) -> "lossalloc.Result":
     """Allocate the losses, and compensate them where the spec asks for it."""

@@ -27,6 +27,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from lossalloc.arrays import Bools, Floats, Ints, Sparse, fractions, ratio, sum_by
 from lossalloc.grid.jacobian import factorize
+from lossalloc.grid.network import Network
 from lossalloc.grid.state import State
 
 IDLE_MW = 1e-6  # less than this is what the power flow's tolerance leaves over, and has no direction
@@ -35,8 +36,16 @@ _CELLS_IN_A_BLOCK = 2_000_000
 
 def active_sides_mw(state: State, netting: bool) -> tuple[Floats, Floats]:
     """Each node's generation and load, without what is only rounding error."""
-    generation, load = state.generation_and_load_mw(netting)
-    return generation * (generation > IDLE_MW), load * (load > IDLE_MW)
+    return without_rounding(state.network, *state.generation_and_load_mw(netting))
+
+
+def without_rounding(network: Network, generation: Floats, load: Floats) -> tuple[Floats, Floats]:
+    """In an island left with neither, the slack keeps a token generation, so that any loss has a party."""
+    island, slack = network.nodes.island, network.slack.node
+    generation, load = generation * (generation > IDLE_MW), load * (load > IDLE_MW)
+    is_idle = sum_by(island, generation + load, network.island_count) == 0
+    generation[slack[is_idle[island[slack]]]] = IDLE_MW
+    return generation, load
 
 
 class Sharing:

@@ -11,14 +11,17 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, Sparse, Texts, fractions, selection, sum_by, texts
-from lossalloc.errors import InputError
+from lossalloc.arrays import Bools, Floats, Ints, Sparse, Texts, fractions, selection, sum_by, texts
+from lossalloc.errors import NotApplicableError
+from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.market.study import Study
 from lossalloc.market.transactions import POOL
-from lossalloc.methods.base import GENERATOR_SHARE, Allocation, Slots
+from lossalloc.methods.base import GENERATOR_SHARE, Allocation, Method, Slots
+from lossalloc.methods.sides import is_generation
 
 GROUPINGS = ("transaction", "bus", "element", "zone", "owner")
-IDLE_MW = 1e-6
+SIZES = ("mw", "generation_mw", "load_mw")
+ROUNDING_MW = 1e-9  # a share below it is shown as none
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,17 @@ class Parties:
     label: Texts
     membership: Sparse  # (parties, slots); each column adds up to 1
     sizes: dict[str, Floats]  # by party: its MW, to show beside its loss
+
+
+def require_grouping(method: Method, study: Study, by: str | None) -> None:
+    """Refuse, before any long computation, a kind of party that the method knows nothing of."""
+    to_transactions = method.parties == "transactions" or (
+        method.parties == "either" and len(study.transactions)
+    )
+    if by == ("element" if to_transactions else "transaction"):
+        own = "transactions" if to_transactions else "buses"
+        others = ", ".join(grouping for grouping in GROUPINGS if grouping != by)
+        raise NotApplicableError(f"{method.name} allocates to {own}, not by {by}. Group by one of {others}.")
 
 
 def parties_of(
@@ -46,14 +60,16 @@ def element_shares(slots: Slots, study: Study) -> tuple[Ints, Floats]:
     feeding, drawing = np.maximum(power.real, 0), np.maximum(-power.real, 0)
     net = sum_by(node, power.real, count)[node]
 
-    def parts(weights: Floats) -> Floats:
+    def parts(weights: Floats, members: Bools | bool = True) -> Floats:
         # Where no active power tells, apparent power does: a synchronous condenser has a share too.
-        for fallback in (np.abs(power), np.ones(len(node))):
+        for fallback in (np.abs(power) * members, np.abs(power), network.elements.slack_weight, 1.0):
             weights = np.where(sum_by(node, weights, count)[node] > IDLE_MW, weights, fallback)
         return fractions(node, weights, count)
 
     if slots is Slots.SIDES:
-        return np.concatenate([node, node + count]), np.concatenate([parts(feeding), parts(drawing)])
+        generates = is_generation(power.real, network.elements.holds_voltage)
+        sides = [parts(feeding, generates), parts(drawing, ~generates)]
+        return np.concatenate([node, node + count]), np.concatenate(sides)
     return node, parts(feeding * (net > IDLE_MW) + drawing * (net < -IDLE_MW))
 
 
@@ -61,7 +77,7 @@ def _of_nodes(slots: Slots, study: Study, by: str) -> Parties:
     network = study.network
     elements, count, rounds = network.elements, network.node_count, 2 if slots is Slots.SIDES else 1
     if by == "transaction":
-        raise InputError("This method allocates to buses. Group by bus, element, zone or owner.")
+        raise NotApplicableError("These shares belong to buses. Group by bus, element, zone or owner.")
     if by == "element":
         label, element_row = elements.label, np.arange(len(elements.label))
     elif by == "owner":
@@ -70,11 +86,12 @@ def _of_nodes(slots: Slots, study: Study, by: str) -> Parties:
         label, bus_row = _bus_groups(study, by)
         element_row = bus_row[elements.bus]
     slot, part = element_shares(slots, study)
-    # A node without elements injects nothing, so its share is rounding error, and nobody's.
+    # A node without elements injects nothing, so it has no share. Any that it got stays unallocated.
     membership = sp.csr_array(
         (part, (np.tile(element_row, rounds), slot)), shape=(len(label), rounds * count)
     )
     power = study.state.element_mva.real
+    power = power * (np.abs(power) > IDLE_MW)
     sizes = {
         "generation_mw": sum_by(element_row, np.maximum(power, 0), len(label)),
         "load_mw": sum_by(element_row, np.maximum(-power, 0), len(label)),
@@ -85,7 +102,9 @@ def _of_nodes(slots: Slots, study: Study, by: str) -> Parties:
 def _of_transactions(allocation: Allocation, study: Study, by: str, generator_share: float) -> Parties:
     transactions, sizes = study.transactions, {}
     if by == "element":
-        raise InputError("This method allocates to transactions. Group by transaction, owner, bus or zone.")
+        raise NotApplicableError(
+            "These shares belong to transactions. Group by transaction, owner, bus or zone."
+        )
     if by in ("transaction", "owner"):
         label, row = (transactions.id, np.arange(len(transactions)))
         if by == "owner":

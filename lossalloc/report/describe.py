@@ -5,12 +5,14 @@ from typing import Any
 
 from lossalloc.report.document import Document
 from lossalloc.report.tables.allocation import describe_result
+from lossalloc.report.tables.comparison import describe_comparison
 from lossalloc.report.tables.factors import describe_factors
 from lossalloc.report.tables.sweep import describe_sweep
-from lossalloc.results import Factors, Result, Sweep
+from lossalloc.results import Comparison, Factors, Result, Sweep
 
 _DESCRIBERS: dict[type, Callable[[Any], Document]] = {
     Result: describe_result,
+    Comparison: describe_comparison,
     Factors: describe_factors,
     Sweep: describe_sweep,
 }

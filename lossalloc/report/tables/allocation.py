@@ -8,7 +8,7 @@ from lossalloc.report.document import Cell, Document, Table, sum_row
 from lossalloc.report.tables.compensation import compensation_tables
 from lossalloc.report.tables.frames import column_for, frame_table
 from lossalloc.report.tables.header import header, megawatts, method_facts
-from lossalloc.results import Detail, Result
+from lossalloc.results import EXPLAINED_BRANCH, EXPLAINED_PARTY, Detail, Result
 
 
 def describe_result(result: Result) -> Document:
@@ -20,10 +20,16 @@ def describe_result(result: Result) -> Document:
         facts.append(("Price", f"{result.price:g} per MWh of loss"))
     facts += [_figure_fact(name, value) for name, value in result.figures.items()]
     tables = [_allocation(result), *(detail_table(key, detail) for key, detail in result.details.items())]
+    asked_for = next((key for key in (EXPLAINED_PARTY, EXPLAINED_BRANCH) if key in result.details), None)
     if result.compensation is None:
-        return Document("Loss allocation", facts, tables, "allocation", result.notes)
+        return Document("Loss allocation", facts, tables, asked_for or "allocation", result.notes)
     tables += compensation_tables(result, result.compensation)
-    return Document("Loss allocation and compensation", facts, tables, "tableau", result.notes)
+    return Document("Loss allocation and compensation", facts, tables, asked_for or "tableau", result.notes)
+
+
+def is_visible(gap_mw: float) -> bool:
+    """Whether a gap is more than the power flow's tolerance leaves."""
+    return abs(gap_mw) > 1e-6
 
 
 def detail_table(key: str, detail: Detail) -> Table:
@@ -50,7 +56,7 @@ def _allocation(result: Result) -> Table:
         rank_by="loss_mw",
     )
     footer: list[list[Cell]] = []
-    if result.unallocated_mw:
+    if is_visible(result.unallocated_mw):
         gap = {"loss_mw": result.unallocated_mw, "cost": result.unallocated_mw * (result.price or 0)}
         footer.append(["Unallocated", *(gap.get(column.key) for column in table.columns[1:])])
     footer.append(sum_row("Total", table.columns, [*table.rows, *footer]))

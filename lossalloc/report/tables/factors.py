@@ -5,9 +5,13 @@ from lossalloc.report.tables.frames import frame_table
 from lossalloc.report.tables.header import header, megawatts
 from lossalloc.results import Factors
 
+_REFERENCES = {"load": "all load, weighted by MW", "generation": "all generation, weighted by MW"}
+
 
 def describe_factors(result: Factors) -> Document:
-    facts = header(result.provenance, ("Reference", result.reference))
+    facts = header(result.provenance, ("Reference", _REFERENCES.get(result.reference, result.reference)))
     facts.append(("Loss", f"{megawatts(result.total_loss_mw)} in the AC power flow"))
-    table = frame_table("factors", "Factors by bus", result.factors, rank_by="itl")
+    table = frame_table(
+        "factors", "Factors by bus", result.factors, caption=result.sign_convention, rank_by="itl"
+    )
     return Document("Loss factors", facts, [table], "factors", result.notes)
