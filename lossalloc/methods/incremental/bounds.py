@@ -1,0 +1,106 @@
+"""The limits of generators and branches at each level of the ramp, and how their breach is told."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lossalloc.arrays import Floats, ratio, selection, sum_by
+from lossalloc.grid.state import State
+from lossalloc.market.limits import Limits
+from lossalloc.market.pool_costs import PoolCosts
+from lossalloc.methods.incremental.ramp import Level
+
+# A linear cost gets this slope per MW, as a fraction of the usual price, so that equal units share equally.
+LEAST_SLOPE = 1e-9
+
+
+@dataclass(frozen=True)
+class Breach:
+    mw: float
+    cause: str
+    limit: int | None = None  # its row among the branch limits
+    is_balance: bool = False
+
+
+@dataclass(frozen=True)
+class Range:
+    lowest: Floats
+    highest: Floats
+
+
+class Fleet:
+    """The pool's units. Those at one node are a plant, which serves that node's contracts as a whole."""
+
+    def __init__(self, costs: PoolCosts, case: State) -> None:
+        self.node, self.plant = np.unique(costs.node, return_inverse=True)  # by plant; by unit
+        self.to_plant = selection(self.plant, len(self.node)).toarray().T
+        self.size = self.to_plant.sum(axis=1)
+        self._label = case.network.nodes.label[self.node]
+
+        prices = np.abs(costs.a) + 100 * costs.b
+        self.usual_price = float(np.median(prices[prices > 0])) if prices.any() else 1.0
+        self.a, self.b = costs.a, np.maximum(costs.b, LEAST_SLOPE * self.usual_price)
+
+        # The ramp needs a finite bound, and no export is larger than all the generation.
+        everything = case.generation_and_load_mw(netting=False)[0].sum()
+        self._intake_mw = np.where(np.isinf(costs.min_mw), -everything, np.minimum(costs.min_mw, 0))
+        self._must_run_mw, self._max_mw = np.maximum(costs.min_mw, 0), costs.max_mw
+        self.output = Range(self._total(self._must_run_mw + self._intake_mw), self._total(costs.max_mw))
+
+    def ranges(
+        self, level: Level, bilateral_mw: Floats, final_mw: Floats, reserves: bool
+    ) -> tuple[Range, Range]:
+        """For each unit and each plant. `final_mw` is a plant's bilateral output as expected in the end.
+
+        Minimum outputs grow with the pool's demand, since nothing could take them up at zero load.
+        With `reserves`, the pool leaves free what contracts that come later will need.
+        """
+        must_run = self._total(self._must_run_mw)
+        floor = bilateral_mw + level.pool * np.maximum(must_run - final_mw, 0)
+        running = np.clip(ratio(floor, must_run), 0, 1)[self.plant]
+        # A supplier without sales may be owed power on the way, if its contracts lower the loss.
+        owed = (np.minimum(floor, 0) / self.size)[self.plant]
+        least = running * self._must_run_mw + level.pool * self._intake_mw + owed
+        units = Range(least, np.where(self._max_mw < 0, level.pool * self._max_mw, self._max_mw))
+        capacity = self._total(units.highest)
+        lowest = np.minimum(floor + level.pool * self._total(self._intake_mw), capacity)
+        highest = np.clip(capacity - reserves * (final_mw - bilateral_mw), lowest, capacity)
+        return units, Range(lowest, highest)
+
+    def breaches(self, bilateral_mw: Floats) -> Iterator[Breach]:
+        capacity = self._total(np.maximum(self._max_mw, 0))
+        for plant in np.flatnonzero(bilateral_mw > capacity):
+            yield Breach(
+                bilateral_mw[plant] - capacity[plant],
+                f"the contracts that bus {self._label[plant]} serves, with their losses, need more than its "
+                f"{capacity[plant]:g} MW. Lower them, or name another loss_supplier",
+            )
+
+    def _total(self, by_unit: Floats) -> Floats:
+        return sum_by(self.plant, by_unit, len(self.node))
+
+
+class FlowBounds:
+    def __init__(self, limits: Limits, case: State) -> None:
+        self.limits, self.case_mw = limits, limits.flow_mw(case)
+        self.forward, self.backward = limits.direction.maximum(0), -limits.direction.minimum(0)
+
+    def flow_mw(self, state: State) -> Floats:
+        return self.forward @ state.from_mva.real + self.backward @ state.to_mva.real
+
+    def bound_mw(self, level: Level) -> Floats:
+        """A headroom counts from the case's flow. Where that runs the other way, it is ramped too."""
+        start = np.maximum(self.case_mw, self.case_mw * min(level.pool, level.contracts))
+        return np.minimum(self.limits.rating_mw, start + self.limits.growth_mw)
+
+    def breaches(self, state: State, level: Level, remedy: str) -> Iterator[Breach]:
+        limits, bus, bound = self.limits, state.network.buses.label, self.bound_mw(level)
+        excess = self.flow_mw(state) - bound
+        for row in np.flatnonzero(excess > 0):
+            yield Breach(
+                excess[row],
+                f"the flow on {limits.label[row]} from bus {bus[limits.from_bus[row]]} to bus "
+                f"{bus[limits.to_bus[row]]} exceeds its limit of {bound[row]:g} MW{remedy}",
+                limit=int(row),
+            )
