@@ -11,6 +11,7 @@ from lossalloc.inputs.conversion.labels import column_texts, index_texts, unique
 from lossalloc.inputs.conversion.matrices import WINDINGS, Matrices
 
 PLACEHOLDER_RATING_MVA = 9899.0  # the IEEE cases write 9900 for "no limit"
+UNRATED_TRANSFORMER_MVA = 99.999  # what pandapower's built-in cases hold where the source has no rating
 END_COLUMNS = {
     "line": ("from_bus", "to_bus"),
     "impedance": ("from_bus", "to_bus"),
@@ -81,4 +82,5 @@ def _rating_mva(kind: str, table: pd.DataFrame, winding: int, from_kv: Floats) -
         rating = numbers(table, "rating_mva")
     usable = numbers(table, "parallel", 1) * numbers(table, "df", 1) * rating
     usable *= numbers(table, "max_loading_percent", 100) / 100
-    return np.where((usable > 0) & (rating < PLACEHOLDER_RATING_MVA), usable, np.inf)
+    is_real = (rating < PLACEHOLDER_RATING_MVA) & (np.abs(rating - UNRATED_TRANSFORMER_MVA) > 1e-9)
+    return np.where((usable > 0) & is_real, usable, np.inf)
