@@ -17,6 +17,8 @@ from lossalloc.market.study import Study
 from lossalloc.options import Options
 from lossalloc.results import Compensation
 
+LARGE_RESIDUAL = 0.1  # of the loss that is bought
+
 
 def compensate(study: Study, loss_mw: Floats, options: Options, *, alternatives: bool = True) -> Compensation:
     """Buy back each transaction's `loss_mw`.
@@ -46,6 +48,12 @@ def warnings(compensation: Compensation, study: Study, options: Options) -> Iter
         yield (
             f"In the AC flow the compensation takes {name_some(broken['branch'], 3)} over a limit, by up to "
             f"{broken['ac_excess_mw'].max():.3f} MW. The option refine=true corrects that."
+        )
+    promised = compensation.transactions[["igo_mw", "self_mw"]].abs().to_numpy().sum()
+    if abs(compensation.slack_residual_mw) > max(LARGE_RESIDUAL * promised, LIMIT_TOLERANCE_MW):
+        yield (
+            f"In the AC flow the slack's relief is off by {compensation.slack_residual_mw:.3f} MW, as the "
+            "multipliers hold only for small injections. The option refine=true corrects that."
         )
     if (compensation.islands["need_mw"] < 0).any():
         yield "Negative allocations outweigh the IGO's need, so it buys nothing there and its price is 0."
