@@ -45,6 +45,7 @@ def test_ucte_keeps_codes_countries_blank_fields_and_iron_loss(saved):
         ("FWEST_11 FEAST_11", "FWEST_11 FEAST_19", "FWEST_11 FEAST_19 1: a node is not in ##N"),
         ("0 2 395.00", "0 2       ", "node DSOUTH11: type 2 or 3 needs a voltage"),
         ("##R", "##TT\nFWEST_21 FWEST_11 1    -2 0.4000 21.000 -2.50\n##R", "##TT FWEST_21"),
+        ("Nord ", "Nord  ", "line 5: move the fields"),
         ("##N", "##X", "no ##N block"),
     ],
 )
@@ -145,8 +146,12 @@ def test_psse_balances_under_the_formats_own_equations():
     assert ["remote bus" in case.notes[0], "DC lines" in case.notes[1]] == [True, True]
 
 
-def test_psse_without_its_optional_comments(saved):
-    assert loss_of(saved("bare.raw", re.sub(" / END.*", "", RAW))) == loss_of(DATA / "four-buses.raw")
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [(" / END.*", ""), ("BEGIN TWO-", "begin\xa0two "), ("BEGIN IMPEDANCE", "BEGIN TRANSFORMER IMPEDANCE")],
+)
+def test_psse_comments_do_not_matter(saved, old, new):
+    assert loss_of(saved("case.raw", re.sub(old, new, RAW))) == loss_of(DATA / "four-buses.raw")
 
 
 @pytest.mark.parametrize(
@@ -155,6 +160,7 @@ def test_psse_without_its_optional_comments(saved):
         (RAW.replace("BEGIN FACTS DEVICE DATA\n", "BEGIN FACTS DEVICE DATA\n'F',3,0,1\n"), "FACTS DEVICE"),
         (RAW[: RAW.index("0 / END OF BRANCH")], "cut short"),
         (RAW.replace(", BEGIN TRANSFORMER DATA", ""), "line 20: name the next section"),
+        (RAW.replace("BEGIN LOAD", "BEGIN LAST"), "line 8: name the next section"),
         (RAW.replace("100.00, 33", "100.00, 30"), "revision 32 to 35"),
         (RAW.replace("0, 100.00, 33", "1, 100.00, 33"), "change case"),
     ],

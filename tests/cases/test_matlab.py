@@ -93,7 +93,7 @@ def test_a_statement_changes_the_loss(saved):
         CASE9.replace("\n", "\r\n").encode("utf-16"),
         CASE9.replace("%% bus data", "%% Zürich").encode("cp1252"),
         CASE9.replace("mpc", "grid").encode("utf-8-sig"),
-        CASE9.partition("\n")[2],
+        "mpc = struct();" + CASE9.partition("\n")[2],
         CASE9.replace("mpc = ", "[baseMVA, bus, gen, branch, areas, gencost] = ").replace("mpc.", ""),
     ],
     ids=["UTF-16", "code page", "another name", "script", "version 1"],

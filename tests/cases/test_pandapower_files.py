@@ -72,7 +72,10 @@ def test_version_1_with_kilowatts_and_plain_tables(saved):
     old = {
         "version": 1.4,
         "sn_kva": 1000.0,
-        **{table: {"bus": {}, "p_kw": {}, "q_kvar": {}} for table in ("gen", "sgen")},
+        **{
+            table: {key: {} for key in ("bus", "p_kw", "q_kvar", "vm_pu", "type", "in_service")}
+            for table in ("gen", "sgen")
+        },
         "bus": columns(*[{"name": name, "vn_kv": 10.0, "type": "b", "in_service": True} for name in "ab"]),
         "ext_grid": columns({"bus": 0, "vm_pu": 1.0, "va_degree": 0.0, "in_service": True}),
         "load": columns({"bus": 1, "p_kw": 9000.0, "q_kvar": 0.0, "scaling": 1.0, "in_service": True}),
@@ -179,5 +182,7 @@ def test_a_cell_of_the_wrong_type_is_refused(saved):
     text = (SHIPPED / "six-bus.json").read_text()
     with pytest.raises(InputError, match="column p_mw"):
         load_case(saved("net.json", text.replace("110.0", '\\"110,5\\"')))
+    with pytest.raises(InputError, match="f_hz must be a positive number"):
+        load_case(saved("net.json", text.replace('"f_hz":50.0', '"f_hz":NaN')))
     with pytest.raises(InputError, match="column in_service"):
         load_case(saved("net.json", text.replace("true", '\\"no\\"', 1)))

@@ -128,11 +128,21 @@ class _Script(Expressions):
             target = self.advance().text
             self.advance()
             self.variables[target] = self.expression()
+        elif [self.token.text] == outputs and self.following.text == "=" and not self.variables:
+            self._start_empty_case()
         elif self.token.text in self.variables and self.following.text == "(":
             self._assign_cells(self.advance().text)
         else:
             raise MatlabError("lossalloc does not evaluate this statement, and it may change the tables")
         self._expect_statement_end()
+
+    def _start_empty_case(self) -> None:
+        """`mpc = struct();` as the first statement."""
+        self.advance()
+        self.advance()
+        self.expect("struct")
+        if self.accept("("):
+            self.expect(")")
 
     def _expect_statement_end(self) -> None:
         if self.token.text not in STATEMENT_ENDS:

@@ -1,6 +1,7 @@
 """Read the files of pandapower.to_json, from version 1 on."""
 
 import json
+import math
 from typing import Any
 
 import pandapower as pp
@@ -32,6 +33,11 @@ def current_format(net: Any, name: str) -> pp.pandapowerNet:
         f"{name}: {key} is not a table with a different whole number for each row. Save the network again."
         for key in sorted(tables & net.keys())
         if not _is_numbered_table(net[key])
+    ]
+    problems += [
+        f"{name}: {key} must be a positive number, not {net[key]!r:.40}."
+        for key in ("f_hz", "sn_mva")
+        if not (isinstance(net[key], int | float) and 0 < net[key] < math.inf)
     ]
     if problems:
         raise InputError(*problems)

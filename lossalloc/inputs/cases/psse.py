@@ -6,6 +6,7 @@ powerio's own MATPOWER export would lose three-winding transformers, iron loss a
 import json
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import powerio
@@ -14,14 +15,22 @@ from lossalloc.errors import InputError, name_some
 from lossalloc.inputs.cases.psse_net import psse_net
 from lossalloc.inputs.files import decode_text
 
-SECTION_END = re.compile(r"^[ \t]*0[ \t]*(?:/.*)?$", re.MULTILINE)
+SECTION_END = re.compile(r"^[^\S\n]*0[^\S\n]*(?:/.*)?$", re.MULTILINE)
 HEADER_LINES = 3
 # In revisions 32 and 33, the sections that follow the buses.
 SECTIONS = (
-    "LOAD, FIXED SHUNT, GENERATOR, BRANCH, TRANSFORMER, AREA, TWO-TERMINAL DC, VSC DC LINE, "
-    "IMPEDANCE CORRECTION, MULTI-TERMINAL DC, MULTI-SECTION LINE, ZONE, INTER-AREA TRANSFER, OWNER, "
-    "FACTS DEVICE, SWITCHED SHUNT, GNE, INDUCTION MACHINE"
+    *("LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH", "TRANSFORMER", "AREA", "TWO-TERMINAL DC", "VSC DC LINE"),
+    *("IMPEDANCE CORRECTION", "MULTI-TERMINAL DC", "MULTI-SECTION LINE", "ZONE", "INTER-AREA TRANSFER"),
+    *("OWNER", "FACTS DEVICE", "SWITCHED SHUNT", "GNE", "INDUCTION MACHINE"),
 )
+OTHER_SPELLINGS = {
+    "FIXED": "FIXED SHUNT",
+    "BRANCH": "BRANCH",
+    "CORRECTION": "IMPEDANCE CORRECTION",
+    "VOLTAGE SOURCE": "VSC DC LINE",
+    "VSC": "VSC DC LINE",
+    "FACTS": "FACTS DEVICE",
+}
 HARMLESS = re.compile(r"PSS/E (ZONE|OWNER|AREA|INTER-AREA|MULTI-SECTION|SUBSTATION)|retained in extras")
 
 
@@ -57,20 +66,33 @@ def _unsupported_sections(findings: list[Any], name: str) -> Iterator[str]:
 
 
 def _with_section_labels(text: str, name: str) -> str:
-    """powerio knows a section only by the comment before it, which the format leaves optional."""
+    """powerio knows a section only by the comment before it, which the format leaves free and optional."""
     *header, body = text.split("\n", HEADER_LINES + text.startswith("@!"))  # "@!" heads the columns
     ends = list(SECTION_END.finditer(body))
     rest = body[ends[-1].end() :].strip().upper() if ends else body
-    if not ends or not (rest.startswith("Q") or (not rest and len(ends) > SECTIONS.count(","))):
+    if not ends or not (rest.startswith("Q") or (not rest and len(ends) >= len(SECTIONS))):
         raise InputError(
             f"{name}: not PSS/E RAW, or cut short: it lacks its last sections and the closing Q."
         )
-    labelled = ["BEGIN" in end[0].upper() for end in ends]
-    if not any(labelled) and re.split(r"[,\s/]+", header[0].strip())[2:3] in (["32"], ["33"]):
-        titles = iter(SECTIONS.split(", "))
-        return "\n".join([*header, SECTION_END.sub(lambda _: f"0 / BEGIN {next(titles, 'NO')} DATA", body)])
-    for end, following, has_label in zip(ends, ends[1:], labelled, strict=False):
-        if not has_label and body[end.end() : following.start()].strip():
+    by_position = re.split(r"[,\s/]+", header[0].strip())[2:3] in (["32"], ["33"]) and not any(
+        "BEGIN" in end[0].upper() for end in ends
+    )
+    parts = [body[: ends[0].start()]]
+    for number, (end, following) in enumerate(pairwise(ends)):
+        records = body[end.end() : following.start()]
+        title = SECTIONS[number] if by_position and number < len(SECTIONS) else _section_title(end[0])
+        if title:
+            parts += [f"0 / BEGIN {title} DATA", records]
+        elif records.strip():
             line = len(header) + body.count("\n", 0, end.start()) + 1
             raise InputError(f"{name}, line {line}: name the next section, as in '0 / BEGIN LOAD DATA'.")
-    return text
+    return "\n".join([*header, "".join([*parts, body[ends[-1].start() :]])])
+
+
+def _section_title(end: str) -> str | None:
+    label = " ".join(end.upper().partition("BEGIN")[2].replace("-", " ").split())
+    for spelling, title in OTHER_SPELLINGS.items():
+        if spelling in label:
+            return title
+    titles = (*SECTIONS, "BUS", "SYSTEM SWITCHING DEVICE", "SUBSTATION")
+    return next((title for title in titles if label.startswith(title.replace("-", " "))), None)

@@ -18,6 +18,13 @@ SLACK_NODE, PV_NODE = 3, 2
 BRANCH_KEY = ["node1", "node2", "order_code"]
 # 0 to 2 are in operation and 7 to 9 are not; 1 and 9 are equivalents, 2 and 7 bus couplers.
 STATUSES = {"L": [0, 1, 2, 7, 8, 9], "T": [0, 1, 8, 9]}
+# The blank columns, from 0, around the fields that a power flow reads.
+GAPS = {
+    "##N": (8, 21, 23, 25, 32, 40, 48, 56, 64),
+    "##L": (8, 17, 19, 21, 28, 35, 44),
+    "##T": (8, 17, 19, 21, 27, 33, 39, 46, 53, 62, 69),
+    "##R": (8, 17, 19, 25, 28, 32, 38, 44, 50, 53, 57),
+}
 
 
 def read(data: bytes, name: str) -> tuple[Any, list[str]]:
@@ -84,6 +91,7 @@ def _parse(text: str, name: str) -> UCTEParser:
     first_block = next((number for number, row in enumerate(rows) if row.strip() == "##N"), None)
     if first_block is None or len(rows) == first_block + 1:
         raise InputError(f"{name}: not UCTE-DEF, as it has no ##N block of nodes.")
+    _check_columns(text, name)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "case.uct")
         # The parser opens a path in the locale's encoding, and counts columns in characters.
@@ -91,6 +99,18 @@ def _parse(text: str, name: str) -> UCTEParser:
         parser = UCTEParser(str(path))
         parser.parse_file()
     return parser
+
+
+def _check_columns(text: str, name: str) -> None:
+    """A row that has slipped sideways would lose a sign or a digit without any error."""
+    block, slipped = "", []
+    for number, row in enumerate(map(str.strip, text.split("\n")), start=1):
+        if row.startswith("##"):
+            block = block if row.startswith("##Z") else row
+        elif any(row[gap : gap + 1].strip() for gap in GAPS.get(block, ())):
+            slipped.append(str(number))
+    if slipped:
+        raise InputError(f"{name}, line {name_some(slipped)}: move the fields to their columns in UCTE-DEF.")
 
 
 def _problems(blocks: dict[str, pd.DataFrame]) -> Iterator[str]:
