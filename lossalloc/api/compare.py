@@ -11,8 +11,9 @@ from lossalloc.api.request import CaseSource, Request, SpecSource, method_fault,
 from lossalloc.api.run import allocation_result, check_grouping
 from lossalloc.errors import InputError, LossallocError, NoSolutionError, NotApplicableError
 from lossalloc.inputs.setup import load_setup
+from lossalloc.market.study import Study
 from lossalloc.methods.base import Method
-from lossalloc.methods.parties import SIZES, require_grouping
+from lossalloc.methods.parties import SIZES, allocates_to_transactions, require_grouping
 from lossalloc.methods.registry import METHODS, allocate
 from lossalloc.results import Comparison, Result
 
@@ -56,6 +57,11 @@ def compare(
     unexpected = [n for n, e in failures.items() if methods is not None or isinstance(e, NoSolutionError)]
     notes = [*setup.notes, *(f"{name} is left out. {failures[name]}" for name in unexpected)]
     notes += [*_method_notes(results), *request.idle_options([n for r in results for n in r.options])]
+    if any(_mixes_parties(study, group) for group in groups.values()):
+        notes.append(
+            "The methods for transactions keep the pool in a row of its own, and those for buses spread it "
+            "over all rows. That difference is part of the spread."
+        )
     costs = {
         kind: _side_by_side(group, "cost") for kind, group in groups.items() if request.price is not None
     }
@@ -104,6 +110,10 @@ def _method_notes(results: Sequence[Result]) -> list[str]:
         for note in result.notes:
             methods.setdefault(note, []).append(result.method)
     return [f"{', '.join(names)}: {note}" for note, names in methods.items()]
+
+
+def _mixes_parties(study: Study, results: Sequence[Result]) -> bool:
+    return len({allocates_to_transactions(METHODS[result.method], study) for result in results}) > 1
 
 
 def _side_by_side(results: Sequence[Result], column: str) -> pd.DataFrame:

@@ -119,4 +119,6 @@ def _adding_up_to(total: float, rows: pd.DataFrame, price: float | None) -> pd.D
 
 def _detail(title: str, rows: pd.DataFrame, remainder_means: str) -> Detail:
     caption = f"The remainder is {remainder_means}." if REMAINDER in rows.index[-1:] else ""
+    if rows.empty:
+        caption = "There is no loss to explain."
     return Detail(title, rows, caption=caption, rank_by="loss_mw", has_total=True)

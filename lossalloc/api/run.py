@@ -104,6 +104,9 @@ def _rows(allocation: Allocation, parties: Parties, price: float | None) -> pd.D
         columns["load_loss_mw"] = membership @ (loss * ~generation)
     columns["loss_mw"] = membership @ loss
     columns |= {name: membership @ values for name, values in allocation.columns.items()}
+    if allocation.error_terms_mw is not None:
+        errors = (membership * allocation.scale) @ allocation.error_terms_mw
+        columns["standard_error_mw"] = np.linalg.norm(errors, axis=1)
     if price is not None:
         columns["cost"] = columns["loss_mw"] * price
     return pd.DataFrame(columns, index=pd.Index(parties.label, name="party")) + 0.0

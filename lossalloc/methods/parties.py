@@ -32,11 +32,13 @@ class Parties:
     sizes: dict[str, Floats]  # by party: its MW, to show beside its loss
 
 
+def allocates_to_transactions(method: Method, study: Study) -> bool:
+    return bool(len(study.transactions)) if method.parties == "either" else method.parties == "transactions"
+
+
 def require_grouping(method: Method, study: Study, by: str | None) -> None:
     """Refuse, before any long computation, a kind of party that the method knows nothing of."""
-    to_transactions = method.parties == "transactions" or (
-        method.parties == "either" and len(study.transactions)
-    )
+    to_transactions = allocates_to_transactions(method, study)
     if by == ("element" if to_transactions else "transaction"):
         own = "transactions" if to_transactions else "buses"
         others = ", ".join(grouping for grouping in GROUPINGS if grouping != by)

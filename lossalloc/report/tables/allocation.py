@@ -39,7 +39,9 @@ def detail_table(key: str, detail: Detail) -> Table:
             table,
             columns=[c if c.digits is None else replace(c, digits=detail.digits) for c in table.columns],
         )
-    return replace(table, footer=[sum_row("Total", table.columns, table.rows)]) if detail.has_total else table
+    if not (detail.has_total and table.rows):
+        return table
+    return replace(table, footer=[sum_row("Total", table.columns, table.rows)])
 
 
 def _figure_fact(name: str, value: float) -> tuple[str, str]:
@@ -52,7 +54,7 @@ def _allocation(result: Result) -> Table:
         "allocation",
         f"Allocation by {result.by}",
         result.allocation,
-        headings={"party": result.by.capitalize(), "cost": "Cost\nper hour"},
+        headings={"party": result.by.capitalize()},
         rank_by="loss_mw",
     )
     footer: list[list[Cell]] = []

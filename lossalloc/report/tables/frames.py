@@ -17,7 +17,16 @@ _UNITS = {
 }
 _MONEY = ("cost", "payment", "charges", "surplus")
 _NOT_ADDITIVE = ("standard_error", "spread", "lowest", "highest")
-_HEADINGS = {"mw": "Traded\nMW", "zeta": "ζ", "omega": "Ω", "tau": "τ", "eta": "η", "itl": "ITL", "id": "Id"}
+_HEADINGS = {
+    "cost": "Cost\nper hour",
+    "mw": "Traded\nMW",
+    "zeta": "ζ",
+    "omega": "Ω",
+    "tau": "τ",
+    "eta": "η",
+    "itl": "ITL",
+    "id": "Id",
+}
 
 
 def column_for(key: str, values: pd.Series | pd.Index, heading: str | None = None) -> Column:
