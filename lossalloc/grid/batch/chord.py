@@ -37,24 +37,24 @@ def _iterate(family: Family, jacobian: Jacobian, schedule: Complexes) -> tuple[B
     solved, solution = np.zeros(scenarios, bool), np.zeros((count, scenarios), complex)
     going = np.arange(scenarios)
     voltage = np.repeat(family.voltage[:, None], scenarios, axis=1)
-    allowed, contraction = np.full(scenarios, np.inf), 1.0
+    allowed = np.full(scenarios, np.inf)
     while True:
         magnitude = np.abs(voltage)
         mismatch = voltage * np.conj(network.admittance @ voltage) - scheduled_power(schedule, magnitude)
         active, reactive = mismatch.real, mismatch.imag * ~held
-        size = ((active**2 + reactive**2) / tolerance**2).max(axis=0)
-        done = size <= 1
+        done = (active**2 + reactive**2 <= tolerance**2).all(axis=0)
         solution[:, going[done]] = voltage[:, done]
         solved[going[done]] = _within_limits(network, held, mismatch.imag[:, done])
-        keep = ~done & (size < allowed)
-        if not keep.any():
+        if done.all():
             return solved, solution
-        going, allowed, contraction = going[keep], size[keep] * contraction**2, SLOWEST_CONTRACTION
-        step = jacobian.solve(np.vstack([active[:, keep], reactive[:, keep]]))
-        schedule = schedule[:, :, keep]
+        step = jacobian.solve(np.vstack([active, reactive]))
         schedule[0] -= slack.weights @ step[slack.node]
         step[slack.node] = 0
-        voltage = voltage[:, keep] * (1 - step[count:] / magnitude[:, keep]) * np.exp(-1j * step[:count])
+        voltage = voltage * (1 - step[count:] / magnitude) * np.exp(-1j * step[:count])
+        length = np.abs(step).max(axis=0)
+        keep = ~done & (length < allowed)
+        going, allowed = going[keep], length[keep] * SLOWEST_CONTRACTION
+        voltage, schedule = voltage[:, keep], schedule[:, :, keep]
 
 
 def _within_limits(network: Network, held: Bools, output: Floats) -> Bools:

@@ -11,7 +11,8 @@ from lossalloc.grid.network import Dispatch, Network
 from lossalloc.grid.newton import solve
 from lossalloc.grid.starts import starting_points
 
-# Factors are kept as long as each step shrinks the mismatch to this fraction.
+# Old factors may take a step only if it is this much shorter than the last. The mismatch is no guide: it can
+# shrink just before a step that throws the voltages far off.
 SLOWEST_CONTRACTION = 0.25
 
 

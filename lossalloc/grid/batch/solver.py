@@ -1,6 +1,7 @@
 """Choosing between the SciPy and the compiled solver, by the size of the job alone."""
 
 from collections.abc import Callable, Generator
+from functools import partial
 from threading import Lock
 from typing import TYPE_CHECKING
 
@@ -46,16 +47,20 @@ class Solver:
             solve_by_chord(self.family, amounts, flows)
             if job_flows * (1 - flows.solved.mean()) * _newton_work(nodes) <= SMALL_JOB:
                 return flows
-        self._compiled().solve(amounts, flows)
+        self._large_job_solver()(amounts, flows)
         return flows
 
-    def _compiled(self) -> "Kernel":
+    def _large_job_solver(self) -> Callable[[Floats, Flows], None]:
+        from numba import config
+
+        if config.DISABLE_JIT:
+            return partial(solve_by_chord, self.family)
         with self._lock:
             if self._kernel is None:
                 from lossalloc.grid.batch.compiled.kernel import Kernel
 
                 self._kernel = Kernel(self.family)
-            return self._kernel
+            return self._kernel.solve
 
 
 def _chord_work(nodes: int) -> int:

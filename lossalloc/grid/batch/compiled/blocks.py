@@ -24,6 +24,8 @@ from lossalloc.grid.batch.compiled.work import Work
 from lossalloc.grid.batch.family import SLOWEST_CONTRACTION, Flows
 from lossalloc.grid.newton import HOPELESS_GROWTH
 
+STEP_THAT_OUTDATES_FACTORS = 0.05  # radians, or a fraction of |V|
+
 
 @inlined
 def solve_blocks(layout: Layout, shared: Any, work: Work, amounts: Any, flows: Flows) -> None:
@@ -82,16 +84,16 @@ def _on_shared_factors(
     equations: Equations, balancing: Balancing, pattern: Pattern, shared: Any, work: Work
 ) -> Lanes:
     """Step while that pays. Returns the lanes that converged."""
-    moving, allowed, contraction = spread(True), spread(math.inf), 1.0
+    moving, allowed = spread(True), spread(math.inf)
     while True:
-        size = mismatch(equations, work)
-        converged = size < 1.0
-        moving = unless(moving & (size < allowed), converged)
+        converged = mismatch(equations, work) < 1.0
+        moving = unless(moving, converged)
         if not any_of(moving):
             return converged
-        allowed, contraction = size * contraction**2, SLOWEST_CONTRACTION
-        substitute(pattern, shared, work.step)
+        length = substitute(pattern, shared, equations.turns, work.step)
+        moving &= length < allowed
         take_step(equations, balancing, work, moving)
+        allowed = length * SLOWEST_CONTRACTION**2
 
 
 @compiled
@@ -99,20 +101,23 @@ def _on_own_factors(
     equations: Equations, balancing: Balancing, pattern: Pattern, work: Work, pending: Lanes, most: int
 ) -> Lanes:
     """Newton's method, which keeps a lane's factors while they serve. Returns the lanes that failed."""
-    moving, allowed, closest, factorizations = pending, spread(0.0), spread(math.inf), spread(0.0)
+    moving = fresh = pending
+    allowed, closest, factorizations = spread(0.0), spread(math.inf), spread(0.0)
     while True:
         size = mismatch(equations, work)
-        converged, slow = size < 1.0, size > allowed
-        factorizations = where(slow, factorizations + 1.0, factorizations)
+        converged, closest = size < 1.0, where(size < closest, size, closest)
+        factorizations = where(fresh, factorizations + 1.0, factorizations)
         hopeful = (size < closest * HOPELESS_GROWTH**2) & (factorizations < most + 1)
         moving = unless(moving & hopeful, converged)
         if not any_of(moving):
             return unless(pending, converged)
-        allowed, closest = size * SLOWEST_CONTRACTION**2, where(size < closest, size, closest)
-        if any_of(moving & slow):
-            _refactor(equations, balancing, pattern, work, slow)
-        substitute(pattern, work.factors, work.step)
-        take_step(equations, balancing, work, moving)
+        if any_of(moving & fresh):
+            _refactor(equations, balancing, pattern, work, fresh)
+        length = substitute(pattern, work.factors, equations.turns, work.step)
+        stepping = moving & (fresh | (length < allowed))
+        take_step(equations, balancing, work, stepping)
+        fresh = unless(moving, stepping & (length < STEP_THAT_OUTDATES_FACTORS**2))
+        allowed = length * SLOWEST_CONTRACTION**2
 
 
 @compiled

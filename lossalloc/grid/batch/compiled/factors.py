@@ -89,15 +89,23 @@ def _eliminate(pattern: Pattern, factors: Any, position: Any, node: int) -> None
 
 
 @compiled
-def substitute(pattern: Pattern, factors: Any, step: Any) -> None:
-    """Turn the mismatch into the step. `factors` are each lane's own, or (blocks, 4) that all share."""
+def substitute(pattern: Pattern, factors: Any, turns: Any, step: Any) -> Lanes:
+    """Turn the mismatch into the step, and return the square of its longest move.
+
+    `factors` are each lane's own, or (blocks, 4) that all share.
+    """
+    longest = 0.0 * load(step, 0)
     for node in range(len(step)):
         x, y = _less_products(pattern, factors, step, node, pattern.starts[node], pattern.diagonal[node])
         a, b, c, d = load_block(factors, pattern.diagonal[node])
         store(step, node, (a * x + b * y, c * x + d * y))
     for node in range(len(step) - 1, -1, -1):
         first, stop = pattern.diagonal[node] + 1, pattern.starts[node + 1]
-        store(step, node, _less_products(pattern, factors, step, node, first, stop))
+        x, y = _less_products(pattern, factors, step, node, first, stop)
+        store(step, node, (x, y))
+        length = turns[node] * x * x + y * y
+        longest = where(length > longest, length, longest)
+    return spread(1.0) * longest
 
 
 @inlined

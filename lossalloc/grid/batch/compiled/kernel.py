@@ -1,7 +1,9 @@
 """The way into the compiled code, and its cache."""
 
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
+from pickle import UnpicklingError
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -18,7 +20,8 @@ from lossalloc.grid.batch.compiled.work import Work, work_for
 from lossalloc.grid.batch.family import Family, Flows
 
 
-def _entry(cache: bool) -> Any:
+@cache
+def _entry(is_cached: bool) -> Any:
     # numba watches only this file for changes, but its cache key also covers what a function closes over.
     sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(family.__file__), Path(newton.__file__)]
     digest = int(sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:15], 16)
@@ -27,13 +30,7 @@ def _entry(cache: bool) -> Any:
         solve_blocks(layout, shared, work, amounts, flows)
         return digest
 
-    return njit(**OPTIONS, cache=cache)(solve)
-
-
-try:
-    _solve = _entry(cache=True)
-except RuntimeError:  # no folder can be written to
-    _solve = _entry(cache=False)
+    return njit(**OPTIONS, cache=is_cached)(solve)
 
 
 class Kernel:
@@ -41,10 +38,16 @@ class Kernel:
 
     def __init__(self, scenarios: Family) -> None:
         self._layout = lay_out(scenarios)
-        self._idle: SimpleQueue[Work] = SimpleQueue()
         work = work_for(self._layout)
-        _solve(self._layout, np.zeros((0, 4), np.float32), work, np.zeros((0, 0)), Flows.blank(0, 0))
+        nothing = (self._layout, np.zeros((0, 4), np.float32), work, np.zeros((0, 0)), Flows.blank(0, 0))
+        try:
+            self._solve = _entry(is_cached=True)
+            self._solve(*nothing)
+        except (RuntimeError, OSError, EOFError, UnpicklingError):  # the cache has no place, or is damaged
+            self._solve = _entry(is_cached=False)
+            self._solve(*nothing)
         self._shared = work.factors[:, :, 0].copy()
+        self._idle: SimpleQueue[Work] = SimpleQueue()
         self._idle.put(work)
 
     def solve(self, amounts: Floats, flows: Flows) -> None:
@@ -52,5 +55,5 @@ class Kernel:
             work = self._idle.get_nowait()
         except Empty:
             work = work_for(self._layout)
-        _solve(self._layout, self._shared, work, amounts, flows)
+        self._solve(self._layout, self._shared, work, amounts, flows)
         self._idle.put(work)

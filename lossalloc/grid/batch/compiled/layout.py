@@ -6,9 +6,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from lossalloc.arrays import Complexes, Floats, Ints, Sparse
+from lossalloc.arrays import Complexes, Floats, Ints
+from lossalloc.grid.batch.compiled.ordering import elimination
 from lossalloc.grid.batch.family import Family
-from lossalloc.grid.jacobian import pattern_of
 from lossalloc.grid.newton import node_tolerance
 
 Indices = NDArray[np.uint32]
@@ -77,7 +77,7 @@ class Layout(NamedTuple):
 
 def lay_out(family: Family) -> Layout:
     network, count = family.network, family.network.node_count
-    order = pattern_of(network).order[::2]
+    order, filled = elimination(network)
     place = np.argsort(order)
     admittance = network.admittance[order][:, order].tocsr()
     admittance.sum_duplicates()
@@ -112,7 +112,9 @@ def lay_out(family: Family) -> Layout:
         Balancing(
             *_indices(weights.indptr, weights.tocoo().row, weights.indices), weights.data.astype(float)
         ),
-        _filled(_ones(admittance) + _ones(weights)),
+        Pattern(
+            *_indices(filled.indptr, np.flatnonzero(filled.tocoo().row == filled.indices), filled.indices)
+        ),
         Inputs(
             _pairs(family.voltage[order]),
             1.0 - family.held[order],
@@ -138,29 +140,6 @@ def _checks(family: Family, place: Ints, limited: Ints, limits: Floats) -> Check
         base_mva=float(network.base_mva),
         most_factorizations=int(network.settings.max_iterations),
     )
-
-
-def _filled(links: Sparse) -> Pattern:
-    """Eliminating a node joins all its later neighbours; it is enough to tell the first of them."""
-    count = links.shape[0]
-    upper = sp.triu(links + links.T, 1, format="csr")
-    columns, starts = upper.indices.tolist(), upper.indptr.tolist()
-    later = [set(columns[starts[node] : starts[node + 1]]) for node in range(count)]
-    for neighbours in later:
-        if neighbours:
-            first = min(neighbours)
-            later[first] |= neighbours
-            later[first].remove(first)
-    rows = np.repeat(np.arange(count), [len(neighbours) for neighbours in later])
-    cells = (rows, np.array([node for neighbours in later for node in neighbours], np.int64))
-    upper = sp.csr_array((np.ones(len(rows)), cells), shape=links.shape)
-    full = (upper + upper.T + sp.eye_array(count)).tocsr()
-    full.sort_indices()
-    return Pattern(*_indices(full.indptr, full.indptr[1:] - np.diff(upper.indptr) - 1, full.indices))
-
-
-def _ones(matrix: Sparse) -> Sparse:
-    return sp.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 def _indices(*arrays: NDArray[Any]) -> Any:
