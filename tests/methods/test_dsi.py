@@ -120,6 +120,7 @@ def triple_sum(with_deals, rule, covered_by, steps, share):
 def test_equals_the_triple_sum(with_deals, rule, covered_by, steps, monkeypatch):
     monkeypatch.setattr(grid_cost, "MOST_CELLS_IN_A_BLOCK", 120)
     monkeypatch.setattr(use, "CELLS_IN_CACHE", 5)
+    monkeypatch.setattr(use, "ROWS_IN_CACHE", 3)
     study = small_study(with_deals)
     loss, flow, size = triple_sum(with_deals, rule, covered_by, steps, share=0.3)
     options = {"transactions": rule, "covered_by": covered_by, "steps": steps, "generator_share": 0.3}
@@ -160,6 +161,16 @@ def test_sorting_equals_the_pairs_one_by_one(monkeypatch):
     fast = allocated(study).columns["grid_cost"]
     monkeypatch.setattr(grid_cost, "AllPairs", lambda trades, *_: use.pool_pairs(trades))
     assert fast == pytest.approx(allocated(study).columns["grid_cost"], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "grid", [grids.every_element, grids.islands, grids.distributed_slack, lambda: shipped("ieee300")]
+)
+def test_sweeps_equal_superlu(grid, monkeypatch):
+    study = with_costs(study_of(grid()))
+    plain = allocated(study).columns["grid_cost"]
+    monkeypatch.setattr(path, "FEWEST_NODES_TO_SWEEP", 0)
+    assert allocated(study).columns["grid_cost"] == pytest.approx(plain, abs=1e-8)
 
 
 RTS_DEALS = [{"mw": 150, "sellers": {23: 0.5, 13: 0.5}, "buyers": {3: 0.5, 9: 0.5}}]
@@ -293,7 +304,7 @@ def test_the_tables_add_up_to_the_allocation(deals, counterflow):
         if not deals:
             assert list(by_bus) == pytest.approx(list(result.allocation[column][by_bus.index]))
     assert charges.generation_grid_cost.sum() == pytest.approx(0.2 * result.allocation.grid_cost.sum())
-    assert charges.load_grid_cost_per_mwh["G"] == pytest.approx(charges.load_grid_cost["G"] / 25)
+    assert charges.load_grid_cost_per_mwh["G"] == pytest.approx(charges.load_grid_cost["G"] / 7)
     assert np.isnan(charges.generation_loss_per_mwh["C"])
     assert '"charges"' in lossalloc.render(result, "json")
 

@@ -4,6 +4,7 @@ The factor of eq. 12 is the same for all flows of a branch and cancels in eq. 14
 branch whose flows add up to nothing is shared like any other.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +14,13 @@ from lossalloc.grid.dc import LinearModel
 from lossalloc.market.pool import EquivalentExchanges
 from lossalloc.methods.dsi.trades import Trades
 from lossalloc.methods.dsi.use import AllPairs, Terms, Users, pool_pairs, spec_transactions
+from lossalloc.progress import progress
 
 # As parts of the MW traded in an island: below these, a flow is rounding error.
 NO_USE = 1e-10
 NO_PATH = 1e-12
-MOST_CELLS_IN_A_BLOCK = 12_000_000
-NODE_CELLS_IN_A_BLOCK = 250_000  # the triangular solves are fastest while they fit the cache
+MOST_CELLS_IN_A_BLOCK = 25_000_000
+WIDEST_BLOCK = 48
 
 
 @dataclass(frozen=True)
@@ -29,30 +31,47 @@ class GridCost:
 
 def share_costs(trades: Trades, costs: Floats, end_areas: Ints, areas: int) -> GridCost:
     """`end_areas` is (2, branches): a branch belongs half to the area at each of its ends."""
-    network, exchanges = trades.study.network, trades.pool.exchanges
-    noise_mw = NO_USE * _traded_mw(trades)
+    network, noise_mw = trades.study.network, NO_USE * _traded_mw(trades)
     used = on_a_path(trades) & (costs != 0)
     by_area = np.zeros((len(trades.mw), areas))
-    listed = [spec_transactions(trades)] if len(trades.study.transactions) else []
-    if not isinstance(exchanges, EquivalentExchanges):
-        listed.append(pool_pairs(trades))
-    for island in np.unique(network.branch_island[used]):
-        users: list[Users] = list(listed)
-        if isinstance(exchanges, EquivalentExchanges):
-            users.append(AllPairs(trades, exchanges, island))
-        counted = [group.to_accounts.sum(axis=0) for group in users]
-        rows = sum(map(len, counted)) + network.node_count * len(trades.levels)
-        width = min(MOST_CELLS_IN_A_BLOCK // rows, max(NODE_CELLS_IN_A_BLOCK // network.node_count, 8))
-        for block in _blocks(np.flatnonzero(used & (network.branch_island == island)), end_areas, width):
-            terms = Terms.of(trades, selection(block, network.branch_count))
-            use = [group.use_mw(terms) for group in users]
-            total = sum(part @ mw for part, mw in zip(counted, use, strict=True))
-            used[block] = total > noise_mw[block]
-            tariff = ratio(costs[block], total * used[block])
-            charges = sum(group.to_accounts @ (mw @ tariff) for group, mw in zip(users, use, strict=True))
-            for area in end_areas[:, block[0]]:
-                by_area[:, area] += charges / 2
+    with progress("Grid cost", int(used.sum()), "branches") as bar:
+        for island, users in _users_by_island(trades, np.unique(network.branch_island[used])):
+            rows = sum(group.to_accounts.shape[1] for group in users) + network.node_count * len(
+                trades.levels
+            )
+            width = max(min(MOST_CELLS_IN_A_BLOCK // rows, WIDEST_BLOCK), 1)
+            for block in _blocks(np.flatnonzero(used & (network.branch_island == island)), end_areas, width):
+                charges, used[block] = _share_block(trades, users, block, costs[block], noise_mw[block])
+                for area in end_areas[:, block[0]]:
+                    by_area[:, area] += charges / 2
+                bar.update(len(block))
     return GridCost(by_area, np.flatnonzero(~used & (costs != 0)))
+
+
+def _users_by_island(trades: Trades, islands: Ints) -> Iterator[tuple[int, list[Users]]]:
+    exchanges = trades.pool.exchanges
+    listed = [spec_transactions(trades)] if len(trades.study.transactions) else []
+    if isinstance(exchanges, EquivalentExchanges):
+        return ((island, [*listed, AllPairs(trades, exchanges, island)]) for island in islands)
+    listed += [pool_pairs(trades)] if exchanges.count else []
+    return ((island, listed) for island in islands)
+
+
+def _share_block(
+    trades: Trades, users: list[Users], block: Ints, costs: Floats, noise_mw: Floats
+) -> tuple[Floats, Bools]:
+    """What each account pays for these branches, and which of them are used."""
+    terms = Terms.of(trades, selection(block, trades.study.network.branch_count))
+    total, use = np.zeros(len(block)), [list[Floats]() for _ in users]
+    for group, kept in zip(users, use, strict=True):
+        for mw in group.use_mw(terms):
+            total += np.ones(len(mw)) @ mw / group.times_counted
+            kept.append(mw)
+    used = total > noise_mw
+    tariff, charges = ratio(costs, total * used), np.zeros(len(trades.mw))
+    for group, kept in zip(users, use, strict=True):
+        charges += group.to_accounts @ np.concatenate([mw @ tariff for mw in kept])
+    return charges, used
 
 
 def on_a_path(trades: Trades) -> Bools:
@@ -78,4 +97,4 @@ def _blocks(branches: Ints, end_areas: Ints, width: int) -> list[Ints]:
     """Blocks of branches that lie in the same area, or join the same two."""
     kind = np.unique(np.sort(end_areas[:, branches], axis=0), axis=1, return_inverse=True)[1].ravel()
     alike = (branches[kind == number] for number in range(kind.max() + 1))
-    return [block for group in alike for block in np.array_split(group, -(-len(group) // max(width, 1)))]
+    return [block for group in alike for block in np.array_split(group, -(-len(group) // width))]

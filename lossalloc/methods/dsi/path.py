@@ -23,8 +23,10 @@ from lossalloc.grid.slack import with_slack_weights
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW, active_sides_mw
 from lossalloc.market.pool import balanced_by
+from lossalloc.methods.dsi.sweeps import Sweeps
 
 MOST_NODE_STEPS = 1_000_000  # every step keeps its Jacobian's factors
+FEWEST_NODES_TO_SWEEP = 1000  # flows are asked for branch by branch, which repays the setting up
 
 
 class Cover:
@@ -80,13 +82,19 @@ class Level:
 
     def sensitivity(self, quantity: str, branch_weights: Sparse) -> Floats:
         """(nodes, rows): d/dP of each weighted sum of the branches' "loss" or mean "flow"."""
-        right = (branch_weights @ self._derivatives[quantity]).T.toarray(order="C")
-        return self.state.jacobian.solve_transposed(right)[: self.state.network.node_count]
+        derivatives, count = branch_weights @ self._derivatives[quantity], self.state.network.node_count
+        if quantity == "flow" and count >= FEWEST_NODES_TO_SWEEP:
+            return self._sweeps.by_injection(derivatives)
+        return self.state.jacobian.solve_transposed(derivatives.T.toarray(order="C"))[:count]
 
     def response(self, quantity: str, injection_mw: Floats) -> Floats:
         """By branch: the change in "loss" or mean "flow" that these injections cause."""
         step = self.state.jacobian.solve(np.concatenate([injection_mw, np.zeros_like(injection_mw)]))
         return self._derivatives[quantity] @ step[:, 0]
+
+    @cached_property
+    def _sweeps(self) -> Sweeps:
+        return Sweeps(self.state)
 
     @cached_property
     def _per_relief(self) -> Floats:

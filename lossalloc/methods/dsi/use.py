@@ -1,8 +1,9 @@
 """|flow| of every transaction on a block of branches, without the sellers × buyers × branches array.
 
-Each kind of user returns (rows, branches) in MW, and says by `to_accounts` whose each row is.
+Each kind of user yields (rows, branches) in MW, some rows at a time, and says by `to_accounts` whose each row is.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -14,6 +15,7 @@ from lossalloc.market.pool import EquivalentExchanges
 from lossalloc.methods.dsi.trades import Trades
 
 CELLS_IN_CACHE = 60_000
+ROWS_IN_CACHE = 2048
 
 
 @dataclass(frozen=True)
@@ -39,23 +41,30 @@ class Terms:
 
 class Users(Protocol):
     to_accounts: Sparse  # (accounts, rows)
+    times_counted: int  # how many rows hold each flow
 
-    def use_mw(self, terms: Terms) -> Floats: ...
+    def use_mw(self, terms: Terms) -> Iterator[Floats]: ...
 
 
 class Listed:
     """Transactions one by one, as one sparse product."""
 
+    times_counted = 1
+
     def __init__(self, trades: Trades, sales: Sparse, buyers: Sparse, to_accounts: Sparse) -> None:
         self.to_accounts = to_accounts
         parts = [sp.diags_array(buyers @ level.delivery[:, 0]) @ sales for level in trades.levels]
         parts += [-sp.diags_array(sales.sum(axis=1)) @ buyers] + [sales] * trades.levels[0].cover.by_others
-        self._flow_by_term = sp.hstack(parts, format="csr")
+        whole = sp.hstack(parts, format="csr")
+        self._flow_by_term = [
+            whole[row : row + ROWS_IN_CACHE] for row in range(0, whole.shape[0], ROWS_IN_CACHE)
+        ]
 
-    def use_mw(self, terms: Terms) -> Floats:
-        own = [] if terms.own is None else [terms.own]
-        flows = self._flow_by_term @ np.vstack([*terms.covered, terms.drawn, *own])
-        return np.abs(flows, out=flows)
+    def use_mw(self, terms: Terms) -> Iterator[Floats]:
+        stacked = np.vstack([*terms.covered, terms.drawn, *([] if terms.own is None else [terms.own])])
+        for rows in self._flow_by_term:
+            flows = rows @ stacked
+            yield np.abs(flows, out=flows)
 
 
 def spec_transactions(trades: Trades) -> Users:
@@ -73,6 +82,8 @@ def pool_pairs(trades: Trades) -> Users:
 class AllPairs:
     """The equivalent bilateral exchanges of one island. Its rows are its sellers, then its buyers."""
 
+    times_counted = 2
+
     def __init__(self, trades: Trades, exchanges: EquivalentExchanges, island: int) -> None:
         inside = exchanges.island == island
         self._sellers = np.flatnonzero(exchanges.part * inside)
@@ -81,10 +92,9 @@ class AllPairs:
         self._delivery = np.array([level.delivery[self._buyers, 0] for level in trades.levels])
         self.to_accounts = sp.vstack(_pool_accounts(trades, self._sellers, self._buyers)).T
 
-    def use_mw(self, terms: Terms) -> Floats:
-        if terms.own is None and len(terms.covered) == 1:
-            return self._by_sorting(terms.covered[0])
-        return self._pair_by_pair(terms)
+    def use_mw(self, terms: Terms) -> Iterator[Floats]:
+        has_order = terms.own is None and len(terms.covered) == 1
+        yield self._by_sorting(terms.covered[0]) if has_order else self._pair_by_pair(terms)
 
     def _by_sorting(self, covered: Floats) -> Floats:
         """|flow| is part_j · load_i w_i · |y_j - y_i|: in the order of y, running sums add that up."""
