@@ -77,7 +77,8 @@ def write_inputs(state: State, folder: Path) -> None:
 
 def allocated_mw(folder: Path) -> float:
     tables = (
-        pd.read_csv(path, index_col=0) for path in folder.rglob("* overall losses allocation per asset.csv")
+        pd.read_csv(path, index_col=0, low_memory=False)
+        for path in folder.rglob("* overall losses allocation per asset.csv")
     )
     return sum(
         table.drop(index="Total", columns="Total", errors="ignore").to_numpy().sum() for table in tables
@@ -94,7 +95,7 @@ def main() -> None:
     (ours,) = best_seconds(call, repeats=15)
     ratio = theirs / ours
     show(
-        f"Tracing on {CASE}, whose loss is {study.state.loss_mw:.3f} MW (at least {LEAST_RATIO} times faster)",
+        f"Tracing on {CASE}, whose loss is {study.state.loss_mw:.3f} MW (target: {LEAST_RATIO} times)",
         ["Tool", "Seconds", "Allocated", "Times faster", "Target"],
         [
             ["InfraFair", theirs, f"{their_mw:.3f} MW", None, None],

@@ -79,7 +79,7 @@ def _notes(state: State, shares: Floats) -> Iterator[str]:
     if (dwarfed := gross > DWARFING_RATIO * np.abs(loss) + IDLE_MW).any():
         place = "" if dwarfed.all() else f" in the island of bus {name_some(network.island_labels[dwarfed])}"
         yield (
-            f"Charges and credits{place} come to {gross[dwarfed].sum():.5g} MW for a loss of "
-            f"{loss[dwarfed].sum():.5g} MW. Shares that go through Z are very sensitive to shunts: "
+            f"Charges and credits{place} come to {gross[dwarfed].sum():,.6g} MW for a loss of "
+            f"{loss[dwarfed].sum():,.6g} MW. Shares that go through Z are very sensitive to shunts: "
             "compare with another method before billing on these."
         )
