@@ -11,27 +11,36 @@ from lossalloc.version import __version__
 
 if TYPE_CHECKING:
     from lossalloc.api.compare import compare
+    from lossalloc.api.diff import diff
     from lossalloc.api.factors import factors
     from lossalloc.api.run import run
+    from lossalloc.api.settle import read_statement, settle
     from lossalloc.api.starter import starter_spec
     from lossalloc.api.sweep import sweep
+    from lossalloc.difference import Difference
     from lossalloc.report.output import render, write
     from lossalloc.results import Comparison, Compensation, Factors, Result, Sweep
+    from lossalloc.settlement.statement import Statement
 
 __all__ = [
     "Comparison",
     "Compensation",
+    "Difference",
     "Factors",
     "InputError",
     "LossallocError",
     "NoSolutionError",
     "Result",
+    "Statement",
     "Sweep",
     "__version__",
     "compare",
+    "diff",
     "factors",
+    "read_statement",
     "render",
     "run",
+    "settle",
     "starter_spec",
     "sweep",
     "write",
@@ -41,13 +50,18 @@ __all__ = [
 _HOMES = {
     "Comparison": "results",
     "Compensation": "results",
+    "Difference": "difference",
     "Factors": "results",
     "Result": "results",
+    "Statement": "settlement.statement",
     "Sweep": "results",
     "compare": "api.compare",
+    "diff": "api.diff",
     "factors": "api.factors",
+    "read_statement": "api.settle",
     "render": "report.output",
     "run": "api.run",
+    "settle": "api.settle",
     "starter_spec": "api.starter",
     "sweep": "api.sweep",
     "write": "report.output",

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lossalloc.gridmap import GridMap
+
 EXPLAINED_PARTY, EXPLAINED_BRANCH = "explain", "explain_branch"  # keys of Result.details
 
 
@@ -92,6 +94,7 @@ class Result:
     details: Mapping[str, Detail] = field(default_factory=dict)
     explained: Mapping[str, tuple[str, ...]] | None = None  # by key of `details`: the party, or the branches
     notes: tuple[str, ...] = ()
+    grid: GridMap | None = field(default=None, repr=False, metadata={"json": False})
 
 
 @dataclass(frozen=True)
@@ -110,6 +113,7 @@ class Comparison:
     cost: Mapping[str, pd.DataFrame] | None = None  # the same per hour, if there is a price
     left_out: Mapping[str, str] = field(default_factory=dict)  # by method: the reason
     notes: tuple[str, ...] = ()
+    grid: GridMap | None = field(default=None, repr=False, metadata={"json": False})
 
 
 @dataclass(frozen=True)
@@ -122,6 +126,7 @@ class Factors:
     total_loss_mw: float
     factors: pd.DataFrame
     notes: tuple[str, ...] = ()
+    grid: GridMap | None = field(default=None, repr=False, metadata={"json": False})
 
 
 @dataclass(frozen=True)

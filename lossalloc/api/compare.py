@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from lossalloc.api.prepare import provenance, solved_study
+from lossalloc.api.prepare import loss_factor_map, provenance, solved_study
 from lossalloc.api.request import CaseSource, Request, SpecSource, method_fault, method_named, read_request
 from lossalloc.api.run import allocation_result, check_grouping
 from lossalloc.errors import InputError, LossallocError, NoSolutionError, NotApplicableError
@@ -78,6 +78,7 @@ def compare(
         cost=costs or None,
         left_out={name: str(error) for name, error in failures.items()},
         notes=tuple(notes),
+        grid=loss_factor_map(study),
     )
 
 

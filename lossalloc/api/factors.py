@@ -11,6 +11,7 @@ from lossalloc.grid.network import DEAD
 from lossalloc.grid.reference import SLACK, find_reference, moved
 from lossalloc.grid.sensitivity import omega
 from lossalloc.grid.tracing import active_sides_mw
+from lossalloc.gridmap import grid_map
 from lossalloc.inputs.setup import load_setup
 from lossalloc.results import Factors
 
@@ -41,4 +42,7 @@ def factors(case: CaseSource, spec: SpecSource = None, *, reference: str | int =
     columns = {"omega": dc_loss, "zeta": ratio(1, 1 - dc_loss, np.nan), "itl": itl, "loss_factor": 1 - itl}
     buses, live = network.buses, network.buses.node != DEAD
     table = pd.DataFrame(columns).iloc[buses.node[live]].set_axis(pd.Index(buses.label[live], name="bus"))
-    return Factors(provenance(setup), chosen.name, SIGN_CONVENTION, study.state.loss_mw, table + 0.0, notes)
+    grid = grid_map(network, 1 - itl)
+    return Factors(
+        provenance(setup), chosen.name, SIGN_CONVENTION, study.state.loss_mw, table + 0.0, notes, grid
+    )

@@ -6,6 +6,7 @@ import numpy as np
 
 from lossalloc.errors import InputError
 from lossalloc.grid.newton import solve
+from lossalloc.gridmap import GridMap, grid_map
 from lossalloc.inputs.setup import Setup
 from lossalloc.market.schedule import overbookings
 from lossalloc.market.study import Study
@@ -18,6 +19,10 @@ def solved_study(setup: Setup) -> Study:
     if problems := list(overbookings(study)):
         raise InputError(*problems)
     return study
+
+
+def loss_factor_map(study: Study) -> GridMap:
+    return grid_map(study.network, 1 - study.marginals.loss)
 
 
 def provenance(setup: Setup) -> Provenance:

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from lossalloc.api.explain import BranchName, branch_by_party, find_branches, find_party, party_by_branch
-from lossalloc.api.prepare import provenance, solved_study
+from lossalloc.api.prepare import loss_factor_map, provenance, solved_study
 from lossalloc.api.request import CaseSource, Request, SpecSource, read_request
 from lossalloc.arrays import Ints
 from lossalloc.compensation import procedure
@@ -17,7 +16,14 @@ from lossalloc.errors import InputError, did_you_mean
 from lossalloc.inputs.setup import Setup, load_setup
 from lossalloc.market.study import Study
 from lossalloc.methods.base import GENERATOR_SHARE, Allocation, Slots
-from lossalloc.methods.parties import GROUPINGS, ROUNDING_MW, Parties, parties_of, require_grouping
+from lossalloc.methods.parties import (
+    GROUPINGS,
+    ROUNDING_MW,
+    Parties,
+    parties_of,
+    party_columns,
+    require_grouping,
+)
 from lossalloc.methods.registry import allocate
 from lossalloc.results import EXPLAINED_BRANCH, EXPLAINED_PARTY, Result
 
@@ -52,7 +58,8 @@ def run(
         result = _with_explanations(result, study, allocation, explain, branches)
     if study.market.wants_compensation:
         result = _with_compensation(result, request, study, allocation)
-    return replace(result, notes=(*setup.notes, *result.notes, *request.idle_options(result.options)))
+    notes = (*setup.notes, *result.notes, *request.idle_options(result.options))
+    return replace(result, notes=notes, grid=loss_factor_map(study))
 
 
 def check_grouping(by: str | None) -> None:
@@ -95,18 +102,7 @@ def why_not_compensated(method: str, allocation: Allocation) -> str | None:
 
 
 def _rows(allocation: Allocation, parties: Parties, price: float | None) -> pd.DataFrame:
-    membership, loss = parties.membership, allocation.loss_mw
-    loss = np.where(np.abs(loss) < ROUNDING_MW, 0.0, loss)
-    columns = dict(parties.sizes)
-    if allocation.slots is Slots.SIDES:
-        generation = np.arange(len(loss)) < len(loss) // 2
-        columns["generation_loss_mw"] = membership @ (loss * generation)
-        columns["load_loss_mw"] = membership @ (loss * ~generation)
-    columns["loss_mw"] = membership @ loss
-    columns |= {name: membership @ values for name, values in allocation.columns.items()}
-    if allocation.error_terms_mw is not None:
-        errors = (membership * allocation.scale) @ allocation.error_terms_mw
-        columns["standard_error_mw"] = np.linalg.norm(errors, axis=1)
+    columns = party_columns(allocation, parties)
     if price is not None:
         columns["cost"] = columns["loss_mw"] * price
     return pd.DataFrame(columns, index=pd.Index(parties.label, name="party")) + 0.0

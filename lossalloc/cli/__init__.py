@@ -3,11 +3,15 @@
 import click
 
 from lossalloc.cli.compare import compare
+from lossalloc.cli.diff import diff
 from lossalloc.cli.factors import factors
 from lossalloc.cli.failures import Group
 from lossalloc.cli.init import init
 from lossalloc.cli.listing import list_
+from lossalloc.cli.report import report
 from lossalloc.cli.run import run
+from lossalloc.cli.schema import schema
+from lossalloc.cli.settle import settle
 from lossalloc.cli.sweep import sweep
 from lossalloc.version import __version__
 
@@ -28,5 +32,5 @@ def main() -> None:
     """
 
 
-for command in (run, compare, factors, sweep, init, list_):
+for command in (run, compare, factors, sweep, settle, report, diff, init, list_, schema):
     main.add_command(command)

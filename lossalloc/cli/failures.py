@@ -7,7 +7,13 @@ import click
 from lossalloc.errors import LossallocError, NoSolutionError
 from lossalloc.report.cells import printable
 
-BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130
+DIFFERENT, BAD_INPUT, NO_SOLUTION, INTERRUPTED = 1, 2, 3, 130
+_STATUS = "lossalloc.status"
+
+
+def exit_afterwards(status: int) -> None:
+    """For a command that has a result to show, and yet must not report success."""
+    click.get_current_context().meta[_STATUS] = status
 
 
 def say(kind: str, message: str) -> None:
@@ -21,10 +27,11 @@ class Group(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            super().invoke(ctx)
         except LossallocError as error:
             say("error", str(error))
             ctx.exit(NO_SOLUTION if isinstance(error, NoSolutionError) else BAD_INPUT)
         except KeyboardInterrupt:
             click.echo("\nInterrupted.", err=True)
             ctx.exit(INTERRUPTED)
+        ctx.exit(ctx.meta.get(_STATUS, 0))

@@ -30,7 +30,9 @@ class Setup:
     spec: Spec
     numbering: str  # whether buses go by "name" or by "index"
     network: Network  # with any added transactions among its elements
-    unmoved: Network | None  # if the spec moves the slack: the case's own network, solved to fix the old one
+    balancing: (
+        Network | None
+    )  # if the spec moves the slack: the case's own network, solved to fix the old one
     market: Market
     names: Names
     notes: tuple[str, ...]
@@ -52,7 +54,7 @@ def load_setup(source: Any, spec: Spec) -> Setup:
     network, transactions = with_owners(binder, with_zones(binder, network), market.transactions)
     binder.finish()
 
-    unmoved = None if chosen_slack is None else network
+    balancing = None if chosen_slack is None else network
     if chosen_slack is not None:
         network = with_slack_moved(solve(network), chosen_slack)
     elif power_flow.setting(spec, net, "distributed_slack", "distributed_slack"):
@@ -70,7 +72,7 @@ def load_setup(source: Any, spec: Spec) -> Setup:
     if spec.schedule == "added":
         network = with_added(network, transactions)
     market = replace(market, transactions=transactions)
-    return Setup(case, spec, numbering, network, unmoved, market, Names(network, numbering), tuple(notes))
+    return Setup(case, spec, numbering, network, balancing, market, Names(network, numbering), tuple(notes))
 
 
 def _supply_missing_slack(net: Any, labels: Texts, chosen: str | None) -> None:

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 
 from lossalloc.arrays import Bools, Floats, Ints, Sparse, Texts, fractions, selection, sum_by, texts
 from lossalloc.errors import NotApplicableError
+from lossalloc.grid.network import Network
 from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.market.study import Study
 from lossalloc.market.transactions import POOL
@@ -55,6 +56,23 @@ def parties_of(
     return _of_nodes(allocation.slots, study, by or "bus")
 
 
+def party_columns(allocation: Allocation, parties: Parties) -> dict[str, Floats]:
+    """By party: its sizes, its loss, and the method's own columns."""
+    membership, loss = parties.membership, allocation.loss_mw
+    loss = np.where(np.abs(loss) < ROUNDING_MW, 0.0, loss)
+    columns = dict(parties.sizes)
+    if allocation.slots is Slots.SIDES:
+        generation = np.arange(len(loss)) < len(loss) // 2
+        columns["generation_loss_mw"] = membership @ (loss * generation)
+        columns["load_loss_mw"] = membership @ (loss * ~generation)
+    columns["loss_mw"] = membership @ loss
+    columns |= {name: membership @ values for name, values in allocation.columns.items()}
+    if allocation.error_terms_mw is not None:
+        errors = (membership * allocation.scale) @ allocation.error_terms_mw
+        columns["standard_error_mw"] = np.linalg.norm(errors, axis=1)
+    return columns
+
+
 def element_shares(slots: Slots, study: Study) -> tuple[Ints, Floats]:
     """For each element, a slot that it has a part in and that part; with Slots.SIDES, two such rounds."""
     network, power = study.network, study.state.element_mva
@@ -75,18 +93,23 @@ def element_shares(slots: Slots, study: Study) -> tuple[Ints, Floats]:
     return node, parts(feeding * (net > IDLE_MW) + drawing * (net < -IDLE_MW))
 
 
+def element_groups(network: Network, by: str) -> tuple[Texts, Ints]:
+    """The elements, buses, zones or owners, and the one to which each element belongs."""
+    elements = network.elements
+    if by == "element":
+        return elements.label, np.arange(len(elements.label))
+    if by == "owner":
+        return groups(elements.owner, by)
+    label, bus_row = _bus_groups(network, by)
+    return label, bus_row[elements.bus]
+
+
 def _of_nodes(slots: Slots, study: Study, by: str) -> Parties:
     network = study.network
-    elements, count, rounds = network.elements, network.node_count, 2 if slots is Slots.SIDES else 1
+    count, rounds = network.node_count, 2 if slots is Slots.SIDES else 1
     if by == "transaction":
         raise NotApplicableError("These shares belong to buses. Group by bus, element, zone or owner.")
-    if by == "element":
-        label, element_row = elements.label, np.arange(len(elements.label))
-    elif by == "owner":
-        label, element_row = _groups(elements.owner, by)
-    else:
-        label, bus_row = _bus_groups(study, by)
-        element_row = bus_row[elements.bus]
+    label, element_row = element_groups(network, by)
     slot, part = element_shares(slots, study)
     # A node without elements injects nothing, so it has no share. Any that it got stays unallocated.
     membership = sp.csr_array(
@@ -110,12 +133,12 @@ def _of_transactions(allocation: Allocation, study: Study, by: str, generator_sh
     if by in ("transaction", "owner"):
         label, row = (transactions.id, np.arange(len(transactions)))
         if by == "owner":
-            label, row = _groups(transactions.owner, by)
+            label, row = groups(transactions.owner, by)
         traded = selection(row, len(label)).T
         if not np.isnan(transactions.mw).all():
             sizes["mw"] = traded @ transactions.mw
     else:
-        label, bus_row = _bus_groups(study, by)
+        label, bus_row = _bus_groups(study.network, by)
         ends = generator_share * transactions.sellers + (1 - generator_share) * transactions.buyers
         traded = (ends @ selection(bus_row, len(label))).T
         if (bare := np.isnan(transactions.mw)).any():
@@ -130,12 +153,12 @@ def _of_transactions(allocation: Allocation, study: Study, by: str, generator_sh
     return Parties(by, label, sp.csr_array(sp.block_diag([traded, sp.csr_array(pools)])), sizes)
 
 
-def _bus_groups(study: Study, by: str) -> tuple[Texts, Ints]:
-    buses = study.network.buses
-    return (buses.label, np.arange(len(buses.label))) if by == "bus" else _groups(buses.zone, by)
+def _bus_groups(network: Network, by: str) -> tuple[Texts, Ints]:
+    buses = network.buses
+    return (buses.label, np.arange(len(buses.label))) if by == "bus" else groups(buses.zone, by)
 
 
-def _groups(names: Texts, by: str) -> tuple[Texts, Ints]:
+def groups(names: Texts, by: str) -> tuple[Texts, Ints]:
     """The groups in the order of their first members, and each member's group."""
     row, label = pd.factorize(np.where(names == "", f"(no {by})", names))
     return texts(label), row

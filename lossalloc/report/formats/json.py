@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from lossalloc.results import Compensation, Detail
-
-SCHEMA = 1
+from lossalloc.version import JSON_SCHEMA
 
 
 def to_json(result: Any) -> str:
     """A result's keys are its fields, so the field names of results.py are part of the contract."""
-    return json.dumps({"schema": SCHEMA, **_plain(result)}, indent=2, allow_nan=False) + "\n"
+    return json.dumps({"schema": JSON_SCHEMA, **_plain(result)}, indent=2, allow_nan=False) + "\n"
 
 
 def _plain(value: Any) -> Any:
