@@ -14,7 +14,7 @@ import lossalloc
 from lossalloc.cli.failures import say
 from lossalloc.cli.flags import together
 from lossalloc.errors import InputError
-from lossalloc.report.names import FORMATS, choose_format
+from lossalloc.report.names import BINARY, FORMATS, check_choices, choose_format
 
 _flags = together(
     click.option(
@@ -24,6 +24,9 @@ _flags = together(
         "-o", "--output", metavar="PATH", help="Write to this file; its extension picks the format."
     ),
     click.option("--table", metavar="NAME", help="Only this table. CSV holds one, by default the main one."),
+    click.option(
+        "--plot", metavar="NAME", help="Only this plot. SVG and PNG hold one, by default the main one."
+    ),
     click.option(
         "--top",
         type=click.IntRange(min=0),
@@ -39,21 +42,29 @@ def shows_result(compute: Callable[..., Any]) -> Callable[..., None]:
     @_flags
     @functools.wraps(compute)
     def command(
-        format_: str | None, output: str | None, table: str | None, top: int | None, **given: Any
+        format_: str | None,
+        output: str | None,
+        table: str | None,
+        top: int | None,
+        plot: str | None = None,
+        **given: Any,
     ) -> None:
         output = None if output == "-" else output
         chosen = choose_format(format_, output)
+        check_choices(chosen, table, plot, top)
         if output is not None:
             check_destination(output, given.get("case"), given.get("spec"))
+        elif chosen in BINARY and sys.stdout.isatty():
+            raise InputError(f"a terminal cannot show {chosen}. Give -o result.{chosen}, or pipe the output.")
         result = compute(**given)
         for note in result.notes:
             say("note", note)
         if output is not None:
-            lossalloc.write(result, output, chosen, table=table, top=top or 0)
+            lossalloc.write(result, output, chosen, table=table, plot=plot, top=top or 0)
         elif chosen == "table":
             echo(lossalloc.render(replace(result, notes=()), table=table, top=top))
         else:
-            echo(lossalloc.render(result, chosen, table=table, top=top or 0))
+            echo(lossalloc.render(result, chosen, table=table, plot=plot, top=top or 0))
 
     return command
 
@@ -67,8 +78,8 @@ def check_destination(output: str, *inputs: str | None) -> None:
         raise InputError(f"{output}: this is an input of the run. Write to another file.")
 
 
-def echo(text: str) -> None:
+def echo(content: str | bytes) -> None:
     """In UTF-8 whatever the locale, so that equal runs give equal bytes."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
-    click.echo(text, nl=False)
+    click.echo(content, nl=False)

@@ -15,11 +15,18 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
+def code_point(character: str) -> str:
+    """What stands in for a letter that a font lacks."""
+    return f"[U+{ord(character):04X}]"
+
+
 def number_text(value: float, digits: int) -> str:
     return f"{value:z.{digits}f}" if math.isfinite(value) else ""
 
 
 def cell_text(cell: Cell, column: Column) -> str:
+    if isinstance(cell, float):
+        return number_text(cell, column.digits or 0)
     if cell is None or isinstance(cell, str):
         return printable(cell or "")
     if isinstance(cell, bool):

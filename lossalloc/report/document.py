@@ -39,12 +39,19 @@ class Table:
     columns: Sequence[Column]
     rows: Sequence[Sequence[Cell]]
     footer: Sequence[Sequence[Cell]] = ()  # sums and other rows that are not parties
-    footer_is_data: bool = False  # CSV drops a footer of sums, so that its columns add up
+    footer_is_data: bool = False  # CSV and xlsx drop a footer of sums, so that their columns add up
     caption: str = ""
     rank_by: str | None = None  # the key of the column by which a long table is cut down
+    on_request: bool = False  # the terminal shows it only if --table names it, and HTML folds it away
+
+    @property
+    def data_rows(self) -> Sequence[Sequence[Cell]]:
+        return [*self.rows, *self.footer] if self.footer_is_data else self.rows
 
     def for_reading(self) -> "Table":
         shown = [n for n, column in enumerate(self.columns) if not column.data_only]
+        if len(shown) == len(self.columns):
+            return self
         return replace(
             self,
             columns=[self.columns[n] for n in shown],
@@ -57,12 +64,18 @@ class Table:
         limit = LARGE_TABLE_ROWS if most_rows is None else most_rows
         if self.rank_by is None or len(self.rows) <= limit or most_rows == 0:
             return self
-        rank = [column.key for column in self.columns].index(self.rank_by)
-        ranked = sorted(self.rows, key=lambda row: -abs(number_of(row[rank]) or 0))
         kept = most_rows or ROWS_OF_A_LARGE_TABLE
-        others = sum_row(f"{len(ranked) - kept:,} others", self.columns, ranked[kept:])
-        remark = f"The {kept} largest of {len(ranked):,} rows; --top 0 or -o FILE gives them all."
-        return replace(self, rows=[*ranked[:kept], others], caption=f"{self.caption} {remark}".strip())
+        remark = f"The {kept} largest of {len(self.rows):,} rows; --top 0 or -o FILE gives them all."
+        return replace(self, rows=self.largest(kept)[0], caption=f"{self.caption} {remark}".strip())
+
+    def largest(self, kept: int) -> tuple[Sequence[Sequence[Cell]], Sequence[Sequence[Cell]]]:
+        """The largest rows with one for all the others, and those others. Without a rank, the first rows."""
+        ranked = self.rows
+        if self.rank_by is not None:
+            rank = [column.key for column in self.columns].index(self.rank_by)
+            ranked = sorted(self.rows, key=lambda row: -abs(number_of(row[rank]) or 0))
+        rest = ranked[kept:]
+        return [*ranked[:kept], sum_row(others(len(rest)), self.columns, rest)], rest
 
 
 @dataclass(frozen=True)
@@ -72,6 +85,10 @@ class Document:
     tables: Sequence[Table]
     main: str  # the key of the table that a CSV file holds
     notes: Sequence[str] = field(default_factory=tuple)
+
+
+def others(count: int) -> str:
+    return f"{count:,} other{'s' * (count != 1)}"
 
 
 def number_of(cell: Cell) -> float | None:

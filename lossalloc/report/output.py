@@ -1,8 +1,9 @@
 """Any result in any format, as text or as a file."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, TypeVar, overload
 
 from lossalloc.atomic import write_atomically
 from lossalloc.errors import InputError, did_you_mean
@@ -13,22 +14,55 @@ from lossalloc.report.formats.json import to_json
 from lossalloc.report.formats.latex import to_latex
 from lossalloc.report.formats.markdown import to_markdown
 from lossalloc.report.formats.terminal import to_terminal
-from lossalloc.report.names import choose_format
+from lossalloc.report.names import IMAGES, check_choices, choose_format
 
-_WRITERS = {"table": to_terminal, "markdown": to_markdown, "latex": to_latex, "csv": to_csv}
+_FOR_READING = {"table": to_terminal, "markdown": to_markdown, "latex": to_latex}
+_Text = Literal["table", "markdown", "latex", "csv", "json", "html", "svg"]
+_Keyed = TypeVar("_Keyed", bound=Any)
 
 
-def render(result: Any, format: str = "table", *, table: str | None = None, top: int | None = 0) -> str:
-    """The result as text. `table` picks one of its tables; CSV holds only one, by default the main one.
+@overload
+def render(
+    result: Any,
+    format: _Text = ...,
+    *,
+    table: str | None = ...,
+    plot: str | None = ...,
+    top: int | None = ...,
+) -> str: ...
+@overload
+def render(
+    result: Any, format: str, *, table: str | None = ..., plot: str | None = ..., top: int | None = ...
+) -> str | bytes: ...
+def render(
+    result: Any,
+    format: str = "table",
+    *,
+    table: str | None = None,
+    plot: str | None = None,
+    top: int | None = 0,
+) -> str | bytes:
+    """The result as text, or as bytes for "xlsx" and "png".
 
-    `top` cuts the tables for reading down to their largest rows: 0 keeps all, None cuts only large ones.
+    `table` picks one of its tables, and `plot` one of its plots. CSV holds only one table, and an image only
+    one plot: by default the main one. `top` cuts the tables for reading down to their largest rows: 0 keeps
+    all, None cuts only large ones. HTML folds the other rows away, and CSV, xlsx and JSON keep them.
     """
-    if choose_format(format, None) == "json":
+    check_choices(choose_format(format, None), table, plot, top)
+    if format == "json":
         return to_json(result)
-    document = _only(describe(result), table)
-    if format != "csv":
-        document = replace(document, tables=[each.shortened(top) for each in document.tables])
-    return _WRITERS[format](document)
+    if format in (*IMAGES, "html"):
+        return _with_plots(result, format, table, plot, top or 0)
+    document = _document(result, table)
+    if format == "xlsx":
+        from lossalloc.report.formats.xlsx import to_xlsx
+
+        return to_xlsx(document)
+    if format == "csv":
+        return to_csv(document)
+    hides = format == "table" and table is None
+    tables = [each.shortened(top) for each in document.tables if not (hides and each.on_request)]
+    return _FOR_READING[format](replace(document, tables=tables))
 
 
 def write(
@@ -37,18 +71,44 @@ def write(
     format: str | None = None,
     *,
     table: str | None = None,
+    plot: str | None = None,
     top: int = 0,
 ) -> None:
     """Write in the format of the path's extension. A file there is replaced whole or not at all."""
-    write_atomically(path, render(result, choose_format(format, path), table=table, top=top).encode())
+    content = render(result, choose_format(format, path), table=table, plot=plot, top=top)
+    write_atomically(path, content.encode() if isinstance(content, str) else content)
 
 
-def _only(document: Document, key: str | None) -> Document:
-    if key is None:
+def _with_plots(result: Any, format: str, table: str | None, plot: str | None, top: int) -> str | bytes:
+    from lossalloc.report.plots.catalogue import plots_of
+
+    plots = plots_of(result, top)
+    if plot is not None:
+        plots = [_chosen(plots, plot, "plot")]
+    elif table is not None:
+        plots = [each for each in plots if each.table == table]
+    if format == "html":
+        from lossalloc.report.formats.html import to_html
+
+        return to_html(_document(result, table), plots, top)
+    if not plots:
+        raise InputError("this result has nothing to plot. Write it in another format.")
+    image = plots[0].image(format)
+    return image.decode() if format == "svg" else image
+
+
+def _document(result: Any, table: str | None) -> Document:
+    document = describe(result)
+    if table is None:
         return document
-    tables = {table.key: table for table in document.tables}
-    if key not in tables:
+    return replace(document, tables=[_chosen(document.tables, table, "table")], main=table)
+
+
+def _chosen(among: Sequence[_Keyed], key: str, kind: str) -> _Keyed:
+    by_key = {each.key: each for each in among}
+    if key not in by_key:
         raise InputError(
-            f"this result has no table '{key}'.{did_you_mean(key, tables)} It has {', '.join(tables)}."
+            f"this result has no {kind} '{key}'.{did_you_mean(key, by_key)} "
+            f"It has {', '.join(by_key) or 'none'}."
         )
-    return replace(document, tables=[tables[key]], main=key)
+    return by_key[key]

@@ -2,11 +2,13 @@
 
 import csv
 import io
+import re
 
 from lossalloc.report.cells import printable
 from lossalloc.report.document import Cell, Document, number_of
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+# Where the comma is the decimal mark, a spreadsheet starts a new cell at each semicolon.
+_FORMULA_START = re.compile(r'(?:^|(?<=;))(?=[\s"]*[-=+@－＝＋＠])')
 
 
 def to_csv(document: Document) -> str:
@@ -14,9 +16,7 @@ def to_csv(document: Document) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_field(column.key) for column in table.columns)
-    writer.writerows(
-        map(_field, row) for row in [*table.rows, *(table.footer if table.footer_is_data else ())]
-    )
+    writer.writerows(map(_field, row) for row in table.data_rows)
     return text.getvalue()
 
 
@@ -25,6 +25,6 @@ def _field(cell: Cell) -> str:
         return str(cell).lower()
     if isinstance(cell, str):
         # A spreadsheet shows what follows an apostrophe as text, and would run it as a formula otherwise.
-        return "'" * cell.lstrip().startswith(_FORMULA_STARTS) + printable(cell)
+        return _FORMULA_START.sub("'", printable(cell))
     number = number_of(cell)
     return "" if number is None else str(number)

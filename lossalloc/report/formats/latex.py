@@ -1,51 +1,87 @@
 """A LaTeX document that pdflatex compiles as it stands. Each table can also be lifted into a paper."""
 
+import textwrap
 import unicodedata
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
-from lossalloc.report.cells import printable, row_texts
-from lossalloc.report.document import Document, Table
+from lossalloc.report.cells import code_point, printable, row_texts
+from lossalloc.report.document import Column, Document, Table
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
 \usepackage[utf8]{inputenc}
-\usepackage[a4paper,landscape,margin=15mm]{geometry}
-\usepackage{booktabs,longtable}
-\setlength{\parindent}{0pt}
+\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
+\usepackage[a4paper,landscape,margin=15mm,includefoot]{geometry}
+\usepackage{array,booktabs,longtable}
 \setlength{\LTleft}{0pt}
+\setlength{\LTpre}{0pt}
+\setlength{\LTpost}{4pt}
+\raggedright
 \begin{document}"""
-_GREEK = {
-    "ζ": "zeta",
-    "ρ": "rho",
-    "τ": "tau",
-    "η": "eta",
-    "λ": "lambda",
-    "Ω": "Omega",
-    "Δ": "Delta",
-    "Σ": "Sigma",
-}
+_GREEK = dict(
+    zip(
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
+        "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "  # noqa: SIM905
+        "upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
+        strict=True,
+    )
+)
 _ESCAPES = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     # Braces keep these from forming ligatures, or from being read as an argument of the line break before.
-    **{character: f"{{{character}}}" for character in "[]*-`',<>"},
+    **{character: f"{{{character}}}" for character in "[]*-,<>"},
     **{letter: f"$\\{name}$" for letter, name in _GREEK.items()},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
-    "–": "--",
-    "—": "---",
+    "'": r"\textquotesingle{}",
+    "`": r"\textasciigrave{}",
+    "–": r"\textendash{}",
+    "—": r"\textemdash{}",
+    "−": "$-$",
+    "\xa0": "~",
 }
-_NOT_IN_T1 = "ĦħĸĿŀŉŦŧſ"
-WIDE_TABLE_CHARACTERS = 130
+_NOT_IN_T1, _ALSO_IN_THE_FONTS = "ĦħĸĿŀŉŦŧſ", "ȘșȚț€£¥§°±²³µ·«»‘’‚“”„…"
+LONGEST_WORD = 20  # characters; a longer one may break anywhere, and a heading wraps there
+WIDEST_TEXT_EM, PAGE_POINTS = 26, 755
+# From large to small: the command, the width of an em and the space between two columns, in points.
+_SIZES = (
+    (r"\small", 9.3, 12),
+    (r"\footnotesize\setlength{\tabcolsep}{4pt}", 8.6, 8),
+    (r"\scriptsize\setlength{\tabcolsep}{3pt}", 8.0, 6),
+)
+# In em, and never less than the truth. Any other character counts as the widest.
+_WIDTHS = {
+    **dict.fromkeys("abcdefghknopqrsuvxyz", 0.56),
+    **dict.fromkeys("0123456789/", 0.5),
+    **dict.fromkeys(" .,:;()[]ijlt", 0.39),
+    **dict.fromkeys("ABCDEFGHIJKLNOPQRSTUVXYZw-+_", 0.79),
+    ".": 0.28,
+}
 
 
 def escape(text: str) -> str:
-    return "".join(_ESCAPES.get(c) or _character(c) for c in unicodedata.normalize("NFC", printable(text)))
+    def word(letters: str) -> str:
+        joint = r"\hspace{0pt}" if len(letters) > LONGEST_WORD else ""
+        return joint.join(_ESCAPES.get(letter, letter) for letter in letters)
+
+    return " ".join(map(word, _in_the_fonts(text).split(" ")))
 
 
-def _character(character: str) -> str:
+def _in_the_fonts(text: str) -> str:
     """pdflatex stops at a letter that its fonts lack, so such a letter is shown by its code point."""
-    known = character.isascii() or ("À" <= character <= "ž" and character not in _NOT_IN_T1)
-    return character if known else f"{{[}}U+{ord(character):04X}{{]}}"
+
+    def known(c: str) -> bool:
+        return (
+            c.isascii()
+            or c in _ESCAPES
+            or c in _ALSO_IN_THE_FONTS
+            or ("À" <= c <= "ž" and c not in _NOT_IN_T1)
+        )
+
+    text = unicodedata.normalize("NFC", printable(text))
+    return text if text.isascii() else "".join(c if known(c) else code_point(c) for c in text)
 
 
 def to_latex(document: Document) -> str:
@@ -56,33 +92,72 @@ def to_latex(document: Document) -> str:
     return "\n".join([*blocks, r"\end{document}", ""])
 
 
+@dataclass(frozen=True)
+class _Typeset:
+    """A column as LaTeX."""
+
+    alignment: str
+    heading: str
+    cells: list[str]
+    width_em: float
+
+
 def _table(table: Table) -> str:
-    def lines(rows: list[list[str]]) -> list[str]:
-        def cell(text: str, numeric: bool) -> str:
-            return escape(text).replace("{-}", "$-$") if numeric else escape(text)
+    texts = row_texts([*table.rows, *table.footer], table.columns)
+    columns = [_typeset(column, [row[n] for row in texts]) for n, column in enumerate(table.columns)]
+    size, em, gap = next((size for size in _SIZES if _fits(columns, *size[1:])), _SIZES[-1])
+    parts = [_longtable(part, len(table.rows), size) for part in _side_by_side(columns, em, gap)]
+    title = f"\n\\subsection*{{{escape(table.title)}}}"
+    return "\n".join([title, "\n\\bigskip\n".join(parts), f"{escape(table.caption)}\\par"])
 
-        numeric = [column.digits is not None for column in table.columns]
-        return [" & ".join(map(cell, row, numeric)) + r" \\" for row in rows]
 
-    alignment = ["l" if column.digits is None else "r" for column in table.columns]
-    headings = [
-        f"\\shortstack[{side}]{{" + r"\strut\\".join(map(escape, column.heading.split("\n"))) + r"\strut}"
-        for side, column in zip(alignment, table.columns, strict=True)
+def _typeset(column: Column, texts: Sequence[str]) -> _Typeset:
+    side = "l" if column.digits is None else "r"
+    lines = [
+        piece
+        for line in column.heading.split("\n")
+        for piece in textwrap.wrap(_in_the_fonts(line), LONGEST_WORD)
     ]
-    rows, footer = (row_texts(part, table.columns) for part in (table.rows, table.footer))
-    width = sum(max(map(len, cells)) + 2 for cells in zip(*rows, *footer, strict=True))
-    size = r"\scriptsize\setlength{\tabcolsep}{3pt}" if width > WIDE_TABLE_CHARACTERS else r"\small"
+    heading = f"\\shortstack[{side}]{{" + r"\strut\\".join(map(escape, lines)) + r"\strut}"
+    width = max(
+        (sum(_WIDTHS.get(c, 1.05) for c in _in_the_fonts(text)) for text in {*lines, *texts}), default=0
+    )
+    cells = [escape(text) if side == "l" else escape(text).replace("{-}", "$-$") for text in texts]
+    if width <= WIDEST_TEXT_EM:
+        return _Typeset(side, heading, cells, width)
+    return _Typeset(
+        f">{{\\raggedright\\arraybackslash}}p{{{WIDEST_TEXT_EM}em}}", heading, cells, WIDEST_TEXT_EM
+    )
+
+
+def _fits(columns: Sequence[_Typeset], em: float, gap: float) -> bool:
+    return sum(column.width_em * em + gap for column in columns) <= PAGE_POINTS
+
+
+def _side_by_side(columns: Sequence[_Typeset], em: float, gap: float) -> Iterator[list[_Typeset]]:
+    """As many columns as fit the page, then the next ones. Each part repeats the first column."""
+    part = [columns[0]]
+    for column in columns[1:]:
+        if not _fits([*part, column], em, gap):
+            yield part
+            part = [columns[0]]
+        part.append(column)
+    yield part
+
+
+def _longtable(columns: Sequence[_Typeset], body_rows: int, size: str) -> str:
+    lines = [" & ".join(row) + r" \\" for row in zip(*(column.cells for column in columns), strict=True)]
+    # A starred break keeps the footer on one page with the last row.
+    held = [f"{line}*" if body_rows - 1 <= n < len(lines) - 1 else line for n, line in enumerate(lines)]
     return "\n".join(
         [
-            f"\n\\subsection*{{{escape(table.title)}}}",
-            f"{{{size}\\begin{{longtable}}{{{''.join(alignment)}}}",
+            f"{{{size}\\begin{{longtable}}{{{''.join(column.alignment for column in columns)}}}",
             r"\toprule",
-            " & ".join(headings) + r" \\",
+            " & ".join(column.heading for column in columns) + r" \\",
             r"\midrule\endhead",
-            *lines(rows),
-            *([r"\midrule", *lines(footer)] if footer else []),
+            *held[:body_rows],
+            *([r"\midrule", *held[body_rows:]] if held[body_rows:] else []),
             r"\bottomrule",
             r"\end{longtable}}",
-            f"{escape(table.caption)}\\par",
         ]
     )

@@ -9,6 +9,8 @@ from lossalloc.report.document import Document, Table
 
 # An underscore inside a word is no emphasis. A colon, "@" or "www." would start a link.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$#!@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
+# At the start of a paragraph these would make a list or a rule.
+_BLOCK_START = re.compile(r"^\d+(?=[.)])|^(?=[-+=])")
 
 
 def escape(text: str) -> str:
@@ -19,7 +21,8 @@ def to_markdown(document: Document) -> str:
     facts = "\n".join(f"- **{escape(label)}:** {escape(text)}" for label, text in document.facts)
     blocks = [f"# {escape(document.title)}", facts]
     for table in document.tables:
-        blocks += [f"## {escape(table.title)}", _table(table.for_reading()), escape(table.caption)]
+        caption = _BLOCK_START.sub(r"\g<0>\\", escape(table.caption).strip())
+        blocks += [f"## {escape(table.title)}", _table(table.for_reading()), caption]
     blocks += [f"> Note: {escape(note)}" for note in document.notes]
     return "\n\n".join(filter(None, blocks)) + "\n"
 

@@ -12,10 +12,11 @@ PROSE_WIDTH = 100
 
 def to_terminal(document: Document) -> str:
     width = max((len(label) for label, _ in document.facts), default=0) + 2
-    facts = [f"{label + ':':<{width}}{printable(text)}" for label, text in document.facts]
+    facts = [f"{label + ':':<{width}}{text}" for label, text in document.facts]
+    header = "\n".join(map(printable, [document.title, *facts]))
     tables = (_table(table.for_reading()) for table in document.tables)
     notes = "\n".join(f"Note: {printable(note)}" for note in document.notes)
-    return "\n\n".join(filter(None, ["\n".join([document.title, *facts]), *tables, notes])) + "\n"
+    return "\n\n".join(filter(None, [header, *tables, notes])) + "\n"
 
 
 def _table(table: Table) -> str:

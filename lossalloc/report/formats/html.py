@@ -1,0 +1,84 @@
+"""One page that needs no other file, no network and no script."""
+
+import re
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from lossalloc.report.cells import printable, row_texts
+from lossalloc.report.document import Document, Table
+from lossalloc.report.plots.canvas import Plot
+from lossalloc.version import __version__
+
+SHORT_TABLE_ROWS, LONG_TABLE_ROWS, ROWS_UNFOLDED = 12, 40, 20
+MOST_UNBROKEN = 32  # characters; a column with a longer text wraps
+WIDEST_UPRIGHT_EM = 68  # a wider table is printed across the page
+
+
+def to_html(document: Document, plots: Sequence[Plot], top: int) -> str:
+    """A plot goes before the table that it explains. `top` rows of a table lie open; 0 for the usual."""
+    keys = {table.key for table in document.tables}
+    sections = []
+    for table in document.tables:
+        sections += [_plot(plot) for plot in plots if plot.table == table.key]
+        sections.append(_table(table.for_reading(), top, is_alone=len(keys) == 1))
+    sections += [_plot(plot) for plot in plots if plot.table not in keys]
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["printable"] = printable
+    folder = files(__package__)
+    return environment.from_string((folder / "page.html").read_text("utf-8")).render(
+        document=document,
+        sections=sections,
+        style=Markup((folder / "page.css").read_text("utf-8")),
+        version=__version__,
+    )
+
+
+def _plot(plot: Plot) -> dict[str, Any]:
+    svg = plot.image("svg", titled=False).decode()
+    # Each drawing numbers its groups from 1, and an id must be unique on the page.
+    svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
+    svg = re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg, count=2)
+    return {"id": f"plot-{plot.key}", "title": plot.title, "caption": plot.caption, "svg": Markup(svg)}
+
+
+def _table(table: Table, top: int, is_alone: bool) -> dict[str, Any]:
+    rows, folded, summary = table.rows, table.rows[:0], ""
+    count, kept = len(rows), top or ROWS_UNFOLDED
+    if table.on_request and count > SHORT_TABLE_ROWS and not is_alone:
+        rows, folded, summary = folded, rows, f"{count:,} rows, folded away."
+    elif count > (top or LONG_TABLE_ROWS):
+        rows, folded = table.largest(kept)
+        which = "largest" if table.rank_by else "first"
+        summary = f"The {kept:,} {which} of {count:,} rows stand above; the others are folded away."
+    shown, rest, footer = (row_texts(part, table.columns) for part in (rows, folded, table.footer))
+    headings = [[printable(line) for line in column.heading.split("\n")] for column in table.columns]
+    lengths = [
+        max(map(len, [*lines, *cells]))
+        for lines, *cells in zip(headings, *shown, *rest, *footer, strict=True)
+    ]
+    kinds = [
+        "" if column.digits is not None else "text" if length <= MOST_UNBROKEN else "prose"
+        for column, length in zip(table.columns, lengths, strict=True)
+    ]
+    width = sum(0.6 * min(length, MOST_UNBROKEN) + 1.2 for length in lengths)
+    return {
+        "id": f"table-{table.key}",
+        "title": table.title,
+        "caption": table.caption,
+        "svg": None,
+        "headings": headings,
+        "cells": [Markup('<td class="{}">').format(kind) if kind else Markup("<td>") for kind in kinds],
+        "kinds": kinds,
+        "rows": shown,
+        "footer": footer,
+        "folded": rest,
+        "summary": summary,
+        "width_em": round(width),
+        "is_wide": width > WIDEST_UPRIGHT_EM,
+    }
