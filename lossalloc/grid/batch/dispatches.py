@@ -5,12 +5,13 @@ from contextlib import closing
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints, selection
+from lossalloc.arrays import Complexes, Floats, Ints, selection
 from lossalloc.errors import NoSolutionError
-from lossalloc.grid.batch.family import Family, central_voltage
+from lossalloc.grid.batch.family import Family, Flows, central_voltage
 from lossalloc.grid.batch.solver import Solver
 from lossalloc.grid.network import Dispatch, Network
 from lossalloc.grid.newton import solve
+from lossalloc.grid.sensitivity import Marginals, marginals
 from lossalloc.grid.state import State
 
 
@@ -34,11 +35,10 @@ class DispatchSolver:
 
     def solve(self, dispatches: Sequence[Dispatch]) -> list[State | NoSolutionError]:
         """For each dispatch its state, or the error that says why it has none."""
-        network, central = self._network, self._solver.family.schedule
+        network = self._network
 
         def amounts_of(rows: Ints) -> Floats:
-            changes = [(network.schedule(dispatches[row]) - central)[: self._terms].ravel() for row in rows]
-            return np.array(changes).view(float)
+            return self._amounts([network.schedule(dispatches[row]) for row in rows])
 
         with closing(self._solver.solve(len(dispatches), amounts_of, self._flows)) as parts:
             return [
@@ -48,6 +48,26 @@ class DispatchSolver:
                     rows, flows.solved, flows.voltage, flows.held, strict=True
                 )
             ]
+
+    def marginals(self, states: Sequence[State]) -> list[Marginals]:
+        """`grid.sensitivity.marginals` of each of these states of the network."""
+        if not states:
+            return []
+        # Constant power does not enter the Jacobian.
+        amounts = (
+            self._amounts([s.schedule for s in states]) if self._terms > 1 else np.zeros((len(states), 0))
+        )
+        flows = Flows.blank(len(states), 0)._replace(
+            voltage=np.array([state.voltage for state in states]),
+            held=np.array([state.held for state in states]),
+        )
+        fields = self._solver.marginals(amounts, flows, self._flows)
+        found = zip(states, fields, flows.solved, strict=True)
+        return [Marginals(*values) if is_sound else marginals(state) for state, values, is_sound in found]
+
+    def _amounts(self, schedules: list[Complexes]) -> Floats:
+        central = self._solver.family.schedule[: self._terms]
+        return np.array([(schedule[: self._terms] - central).ravel() for schedule in schedules]).view(float)
 
     def _by_newton(self, dispatch: Dispatch) -> State | NoSolutionError:
         try:

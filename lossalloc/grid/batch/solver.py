@@ -1,7 +1,6 @@
 """Choosing between the SciPy and the compiled solver, by the size of the job alone."""
 
 from collections.abc import Callable, Generator
-from functools import partial
 from threading import Lock
 from typing import TYPE_CHECKING
 
@@ -40,27 +39,39 @@ class Solver:
         parts = (np.arange(first, min(first + size, count)) for first in range(0, count, size))
         return in_order(lambda rows: (rows, self._solve(amounts_of(rows), job_flows)), parts, self._threads)
 
+    def marginals(self, amounts: Floats, flows: Flows, job_flows: int) -> Floats:
+        """(states, the fields of Marginals, nodes) at the voltages in `flows`, for the rows that it marks solved."""
+        nodes = self.family.network.node_count
+        out = np.zeros((len(amounts), 4, nodes))
+        # They cost about one step of Newton's three.
+        if job_flows * _newton_work(nodes) / 3 > SMALL_JOB and _can_compile():
+            list(in_order(lambda _: self._compiled().marginals(amounts, flows, out), [None], threads=1))
+        return out
+
     def _solve(self, amounts: Floats, job_flows: int) -> Flows:
         amounts, nodes = np.ascontiguousarray(amounts, float), self.family.network.node_count
         flows = Flows.blank(len(amounts), self._kept_nodes)
-        if job_flows * _chord_work(nodes) <= SMALL_JOB:
+        if job_flows * _chord_work(nodes) <= SMALL_JOB or not _can_compile():
             solve_by_chord(self.family, amounts, flows)
-            if job_flows * (1 - flows.solved.mean()) * _newton_work(nodes) <= SMALL_JOB:
+            left = job_flows * (1 - flows.solved.mean())
+            if left * _newton_work(nodes) <= SMALL_JOB or not _can_compile():
                 return flows
-        self._large_job_solver()(amounts, flows)
+        self._compiled().solve(amounts, flows)
         return flows
 
-    def _large_job_solver(self) -> Callable[[Floats, Flows], None]:
-        from numba import config
-
-        if config.DISABLE_JIT:
-            return partial(solve_by_chord, self.family)
+    def _compiled(self) -> "Kernel":
         with self._lock:
             if self._kernel is None:
                 from lossalloc.grid.batch.compiled.kernel import Kernel
 
                 self._kernel = Kernel(self.family)
-            return self._kernel.solve
+            return self._kernel
+
+
+def _can_compile() -> bool:
+    from numba import config
+
+    return not config.DISABLE_JIT
 
 
 def _chord_work(nodes: int) -> int:

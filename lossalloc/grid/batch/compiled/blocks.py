@@ -32,10 +32,10 @@ def solve_blocks(layout: Layout, shared: Any, work: Work, amounts: Any, flows: F
     """Without any scenario, leave the factors at the start in `work`, for all to share."""
     equations, balancing, pattern, inputs, checks = layout
     if not len(amounts):
-        _begin(inputs, work, amounts, 0)
+        begin(inputs, work, amounts, 0)
         _refactor(equations, balancing, pattern, work, spread(True))
     for first in range(0, len(amounts), LANES):
-        _begin(inputs, work, amounts, first)
+        begin(inputs, work, amounts, first)
         pending = unless(spread(True), _on_shared_factors(equations, balancing, pattern, shared, work))
         solved = spread(True)
         while True:
@@ -60,7 +60,7 @@ def solve_blocks(layout: Layout, shared: Any, work: Work, amounts: Any, flows: F
 
 
 @compiled
-def _begin(inputs: Inputs, work: Work, amounts: Any, first: int) -> None:
+def begin(inputs: Inputs, work: Work, amounts: Any, first: int) -> None:
     for node in range(len(inputs.voltage)):
         store(work.voltage, node, load_pair(inputs.voltage, node))
         store(work.free, node, (inputs.free[node],))

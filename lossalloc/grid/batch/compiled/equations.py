@@ -75,6 +75,14 @@ def fix_at_limits(equations: Equations, checks: Checks, work: Work, solved: Lane
     return changed
 
 
+@inlined
+def branch_products(voltage: Any, start: int, end: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """What Checks.loss_terms multiply."""
+    e, f = load_pair(voltage, start)
+    far_e, far_f = load_pair(voltage, end)
+    return e * e + f * f, far_e * far_e + far_f * far_f, e * far_e + f * far_f, f * far_e - e * far_f
+
+
 @compiled
 def credible_loss(checks: Checks, voltage: Any) -> tuple[Lanes, Lanes, Lanes]:
     """Whether the voltages pass `grid.newton.is_credible`, and the branches' P and Q loss."""
@@ -84,10 +92,7 @@ def credible_loss(checks: Checks, voltage: Any) -> tuple[Lanes, Lanes, Lanes]:
         credible &= e * e + f * f > LOWEST_CREDIBLE_VOLTAGE**2
     for branch in range(len(checks.ends)):
         start, end = load_pair(checks.ends, branch)
-        e, f = load_pair(voltage, start)
-        far_e, far_f = load_pair(voltage, end)
-        near, far = e * e + f * f, far_e * far_e + far_f * far_f
-        real, imaginary = e * far_e + f * far_f, f * far_e - e * far_f
+        near, far, real, imaginary = branch_products(voltage, start, end)
         tap_real, tap_imaginary = load_pair(checks.tap, branch)
         credible &= real * tap_real + imaginary * tap_imaginary > 0.0
         a, b, c, d = load_block(checks.loss_terms, 2 * branch)

@@ -13,15 +13,18 @@ from numba import njit
 from lossalloc.arrays import Floats
 from lossalloc.grid import newton
 from lossalloc.grid.batch import family
+from lossalloc.grid.batch.compiled.adjoint import marginal_blocks
 from lossalloc.grid.batch.compiled.blocks import solve_blocks
 from lossalloc.grid.batch.compiled.lanes import OPTIONS
 from lossalloc.grid.batch.compiled.layout import Layout, lay_out
 from lossalloc.grid.batch.compiled.work import Work, work_for
 from lossalloc.grid.batch.family import Family, Flows
 
+STEP_TYPE = np.float32  # a step only has to point the way: the mismatch decides, in double precision
+
 
 @cache
-def _entry(is_cached: bool) -> Any:
+def _entries(is_cached: bool) -> dict[str, Any]:
     # numba watches only this file for changes, but its cache key also covers what a function closes over.
     sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(family.__file__), Path(newton.__file__)]
     digest = int(sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:15], 16)
@@ -30,7 +33,18 @@ def _entry(is_cached: bool) -> Any:
         solve_blocks(layout, shared, work, amounts, flows)
         return digest
 
-    return njit(**OPTIONS, cache=is_cached)(solve)
+    def marginals(layout: Layout, work: Work, amounts: Floats, flows: Flows, out: Floats) -> int:
+        marginal_blocks(layout, work, amounts, flows, out)
+        return digest
+
+    return {entry.__name__: njit(**OPTIONS, cache=is_cached)(entry) for entry in (solve, marginals)}
+
+
+def _call(entry: str, *arguments: Any) -> None:
+    try:
+        _entries(is_cached=True)[entry](*arguments)
+    except (RuntimeError, OSError, EOFError, UnpicklingError):  # the cache has no place, or is damaged
+        _entries(is_cached=False)[entry](*arguments)
 
 
 class Kernel:
@@ -38,14 +52,8 @@ class Kernel:
 
     def __init__(self, scenarios: Family) -> None:
         self._layout = lay_out(scenarios)
-        work = work_for(self._layout)
-        nothing = (self._layout, np.zeros((0, 4), np.float32), work, np.zeros((0, 0)), Flows.blank(0, 0))
-        try:
-            self._solve = _entry(is_cached=True)
-            self._solve(*nothing)
-        except (RuntimeError, OSError, EOFError, UnpicklingError):  # the cache has no place, or is damaged
-            self._solve = _entry(is_cached=False)
-            self._solve(*nothing)
+        work = work_for(self._layout, STEP_TYPE)
+        _call("solve", self._layout, np.zeros((0, 4), STEP_TYPE), work, np.zeros((0, 0)), Flows.blank(0, 0))
         self._shared = work.factors[:, :, 0].copy()
         self._idle: SimpleQueue[Work] = SimpleQueue()
         self._idle.put(work)
@@ -54,6 +62,9 @@ class Kernel:
         try:
             work = self._idle.get_nowait()
         except Empty:
-            work = work_for(self._layout)
-        self._solve(self._layout, self._shared, work, amounts, flows)
+            work = work_for(self._layout, STEP_TYPE)
+        _call("solve", self._layout, self._shared, work, amounts, flows)
         self._idle.put(work)
+
+    def marginals(self, amounts: Floats, flows: Flows, out: Floats) -> None:
+        _call("marginals", self._layout, work_for(self._layout, np.float64), amounts, flows, out)

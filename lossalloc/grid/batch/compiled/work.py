@@ -13,26 +13,26 @@ CACHE_LINE_BYTES = 64
 
 
 class Work(NamedTuple):
-    """All but `position` are (rows, parts, LANES). A step only has to point the way, so it is float32."""
+    """All but `position` are (rows, parts, LANES)."""
 
     voltage: NDArray[np.float64]
     change: NDArray[np.float64]  # see Equations.change_row
     free: NDArray[np.float32]  # 0 where the voltage is held, else 1
-    step: NDArray[np.float32]  # the mismatch, until the solve turns it into the step
+    step: NDArray[Any]  # the mismatch, until the solve turns it into the step
     factored_voltage: NDArray[np.float64]
-    factors: NDArray[np.float32]
+    factors: NDArray[Any]
     position: NDArray[np.uint32]  # by column: its block in the row that is being eliminated
 
 
-def work_for(layout: Layout) -> Work:
+def work_for(layout: Layout, step_type: Any) -> Work:
     nodes = len(layout.inputs.voltage)
     return Work(
         voltage=_aligned(nodes, 2, np.float64),
         change=_aligned(len(layout.inputs.change), 2, np.float64),
         free=_aligned(nodes, 1, np.float32),
-        step=_aligned(nodes, 2, np.float32),
+        step=_aligned(nodes, 2, step_type),
         factored_voltage=_aligned(nodes, 2, np.float64),
-        factors=_aligned(len(layout.pattern.columns), 4, np.float32),
+        factors=_aligned(len(layout.pattern.columns), 4, step_type),
         position=np.zeros(nodes, np.uint32),
     )
 
