@@ -7,16 +7,13 @@ from lossalloc.inputs.cases import builtin_names, load_case
 from lossalloc.inputs.cases.builtin import PUBLISHED_LOSS_MW
 from tests.cases.references import MATPOWER_DATA, loss_of, pandapower_loss, pypower_loss, read_tables
 
-QUICK = {
-    *("case14", "case24_ieee_rts", "case57", "case118", "case145", "case300", "case_RTS_GMLC"),
-    *("case89pegase", "case1888rte", "case3120sp", "case33bw", "case141", "case15nbr", "case533mt_hi"),
-}
+QUICK = {"case14", "case24_ieee_rts", "case57", "case145", "case300", "case_RTS_GMLC", "case141"}
 LOOSER_TOLERANCE = {"case16am": 1e-6}  # a branch of 1e-8 ohm puts round-off above 1e-8 pu
 FILE_OF_BUILTIN = {"case_illinois200": "case_ACTIVSg200"}
 
 
-def marked(names):
-    return [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in names]
+def marked(names, quick=QUICK):
+    return [pytest.param(name, marks=() if name in quick else pytest.mark.slow) for name in names]
 
 
 def reference_case(name):
@@ -71,7 +68,7 @@ TWINS = [
 ]
 
 
-@pytest.mark.parametrize("name", marked(TWINS))
+@pytest.mark.parametrize("name", marked(TWINS, quick={"case14", "case118"}))
 def test_builtin_has_a_note_exactly_if_it_differs_from_the_file(name):
     published = pypower_loss(reference_case(FILE_OF_BUILTIN.get(name, name)))
     case = load_case(name)

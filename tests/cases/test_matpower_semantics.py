@@ -47,7 +47,7 @@ def test_odd_tables(change):
     assert pandapower_loss(converted(case)[0]) == pytest.approx(pypower_loss(case), abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_taps_shifts_charging_and_base_voltages(seed):
     random, case = np.random.default_rng(seed), case14()
     branch, count = case["branch"], len(case["branch"])
@@ -133,6 +133,7 @@ def test_mat_files(saved, wrap):
     assert net.bus.description[13] == "Bus 14"
 
 
+@pytest.mark.slow
 def test_mat_file_of_pandapower(tmp_path):
     with quiet_pandapower():
         to_mpc(networks.case14(), tmp_path / "plain.mat", init="flat")

@@ -47,6 +47,7 @@ def test_round_trip(net, tmp_path, suffix, write):
     assert loaded.characteristic.object[0](1.5) == pytest.approx(2.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["mv_oberrhein.json", "power_system_test_case_jsons/case300.json"])
 def test_tables_equal_those_of_pandapowers_reader(file):
     path = f"{pp.pp_dir}/networks/{file}"

@@ -28,13 +28,17 @@ def solved(stem):
 
 
 @pytest.mark.parametrize("stem", CASES)
-def test_file_gives_its_loss_and_is_what_the_script_builds(stem, saved):
+def test_file_gives_its_loss(stem):
     loss = pandapower_loss(load_case(SHIPPED / f"{stem}.json").net)
     assert loss == pytest.approx(LOSSES[stem][0], abs=LOSSES[stem][1])
     assert loss == pytest.approx(pypower_loss(CASES[stem][1]()), abs=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stem", CASES)
+def test_file_is_what_the_script_builds(stem):
     with quiet_pandapower():
-        rebuilt = load_case(saved("case.json", compact_json(build(stem)))).net
-    assert pandapower_loss(rebuilt) == pytest.approx(loss, abs=1e-8)
+        assert compact_json(build(stem)) == (SHIPPED / f"{stem}.json").read_text()
 
 
 def test_pandapower_opens_the_files_too():
