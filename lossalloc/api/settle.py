@@ -1,0 +1,185 @@
+"""Settle many intervals into a folder, and open such a folder again."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lossalloc.api.prepare import provenance
+from lossalloc.api.request import CaseSource, Request, SpecSource, read_request
+from lossalloc.api.run import why_not_compensated
+from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
+from lossalloc.errors import InputError
+from lossalloc.grid.reference import GENERATION, LOAD, SLACK, find_reference
+from lossalloc.inputs.profiles import Profiles, open_profiles
+from lossalloc.inputs.setup import Setup, load_setup
+from lossalloc.methods.base import GENERATOR_SHARE
+from lossalloc.report.formats.json import to_json
+from lossalloc.settlement.cluster import require_dask
+from lossalloc.settlement.folder import Folder, check_usable
+from lossalloc.settlement.job import Job, code_digest
+from lossalloc.settlement.procedure import settle_missing
+from lossalloc.settlement.statement import Statement, StatementProvenance
+from lossalloc.settlement.stored import load_statement, store_statement
+from lossalloc.settlement.totals import Totals
+from lossalloc.settlement.trial import try_method
+from lossalloc.version import __version__
+
+
+def settle(
+    case: CaseSource,
+    spec: SpecSource = None,
+    *,
+    profiles: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    method: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    price: float | None = None,
+    reference: str | int = SLACK,
+    timezone: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Statement:
+    """Allocate each interval of `profiles` as `run` would, and add them up in the folder `output`.
+
+    The same call resumes one that was cut short. An interval that fails raises nothing: it is listed in
+    `failed_intervals`, and `complete` is false. `reference` is that of the loss factors, as in `factors`.
+    The work goes to `workers` processes, by default one a core, or to the Dask scheduler at `scheduler`.
+    """
+    _check_workers(workers, scheduler)
+    request = read_request(spec, method, options, price)
+    check_usable(Path(output))
+    table = open_profiles(profiles, timezone=timezone, date_order=date_order, decimal=decimal)
+    setup = load_setup(case, request.spec)
+    job, notes = _job(request, setup, table, str(reference), overrides_price=price is not None)
+    origin = StatementProvenance(
+        **asdict(provenance(setup)),
+        profiles=table.name,
+        profiles_sha256=table.sha256,
+        timezone=None if table.times.tz is None else str(table.times.tz),
+    )
+    reading = {"timezone": timezone, "date order": date_order, "decimal mark": decimal}
+    folder = Folder(Path(output), _inputs(job, origin) | reading)
+    if not folder.is_begun():
+        _check_values(table)
+    allocation = try_method(job, table)
+    reason = why_not_compensated(job.method_name, allocation) if allocation else None
+    if reason and job.market.wants_compensation:
+        job, notes = replace(job, compensation_options=None), (*notes, reason)
+    notes += request.idle_options(_options(job))
+
+    with folder.claimed():
+        settle_missing(job, table, folder, workers, scheduler)
+        totals = Totals(job, table, map(folder.summary, range(job.chunk_count)))
+        statement = _statement(job, origin, totals, notes)
+        store_statement(folder, statement, to_json(statement))
+    return statement
+
+
+def read_statement(folder: str | os.PathLike[str]) -> Statement:
+    """The statement of a folder that `settle` has finished, in this release or an earlier one."""
+    return load_statement(Path(folder))
+
+
+def _check_workers(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and scheduler is not None:
+        raise InputError("give --workers for this machine or --scheduler for a cluster, not both.")
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers takes a whole number from 1 up, not {workers}.")
+    if scheduler is not None:
+        require_dask()
+
+
+def _job(
+    request: Request, setup: Setup, profiles: Profiles, reference: str, overrides_price: bool
+) -> tuple[Job, tuple[str, ...]]:
+    from lossalloc.inputs.binding.profiles import bind_profiles  # imports pandapower
+
+    network, (drive, notes) = setup.network, bind_profiles(setup, profiles)
+    if overrides_price and drive.price_column is not None:
+        drive = replace(drive, price_column=None)
+        notes += (f"The price of {request.price:g} takes the place of the column price.",)
+    nothing = np.zeros(network.node_count)
+    chosen = find_reference(reference, network, nothing, nothing)
+    if chosen.name not in (LOAD, GENERATION):
+        notes += chosen.notes(network)
+    job = Job(
+        network=network,
+        balancing=setup.balancing,
+        market=setup.market,
+        drive=drive,
+        method_name=request.method.name,
+        options=request.options(request.method.options),
+        generator_share=request.options([GENERATOR_SHARE])[GENERATOR_SHARE.name],
+        compensation_options=None,
+        price=float(request.price) if request.price is not None and drive.price_column is None else None,
+        reference=chosen,
+        intervals=len(profiles),
+    )
+    if setup.market.wants_compensation and job.by == "transaction":
+        job = replace(job, compensation_options=request.options(COMPENSATION_OPTIONS))
+    return job, (*setup.notes, *notes)
+
+
+def _options(job: Job) -> dict[str, Any]:
+    for_zones = {GENERATOR_SHARE.name: job.generator_share} if job.by == "transaction" else {}
+    return {**job.options, **for_zones, **(job.compensation_options or {})}
+
+
+def _inputs(job: Job, origin: StatementProvenance) -> dict[str, Any]:
+    """All that the figures depend on, under the names by which a change is reported."""
+    return {
+        "lossalloc": f"{__version__} {code_digest()}",
+        "case": origin.case_sha256,
+        "spec": origin.spec_sha256,
+        "profiles": origin.profiles_sha256,
+        "method": job.method_name,
+        "options": _options(job),
+        "price": job.price,
+        "reference": job.reference.name,
+    }
+
+
+def _check_values(profiles: Profiles) -> None:
+    """Before the first chunk: a cell that is mended later would make them all results of another file."""
+    from lossalloc.inputs.binding.profiles import check_amounts
+
+    profiles.validate()
+    check_amounts(profiles)
+
+
+def _statement(job: Job, origin: StatementProvenance, totals: Totals, notes: tuple[str, ...]) -> Statement:
+    times, failures = totals.series["time"], totals.failures
+    last = pd.Timedelta(seconds=round(3600 * totals.series["hours"].iloc[-1]))
+    factors, zone_factors, grid = totals.of_factors()
+    if failures:
+        notes += (
+            f"The statement is incomplete: {len(failures):,} of {job.intervals:,} intervals failed, and are "
+            f"in no sum. The table failed_intervals lists them all. {failures[0].time}: {failures[0].cause}",
+        )
+    return Statement(
+        provenance=origin,
+        method=job.method_name,
+        options=_options(job),
+        by=job.by,
+        price=job.price,
+        start=times.iloc[0].isoformat(),
+        end=(times.iloc[-1] + last).isoformat(),
+        intervals=job.intervals,
+        complete=not failures,
+        **totals.of_loss(),
+        reference=job.reference.name,
+        factors=factors,
+        zone_factors=zone_factors,
+        failed_intervals=failures,
+        series=totals.series,
+        grid=grid,
+        compensation=totals.of_compensation(),
+        notes=(*notes, *totals.notes),
+    )

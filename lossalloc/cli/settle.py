@@ -1,0 +1,49 @@
+from typing import Any
+
+import click
+
+import lossalloc
+from lossalloc.cli import flags
+from lossalloc.cli.failures import NO_SOLUTION, exit_afterwards
+from lossalloc.cli.report import report
+
+# Here -o names the folder. The other flags that say what is printed are those of `report`.
+_SHOWING = [flag for flag in report.params if flag.name in ("format_", "table", "top")]
+
+
+@click.command()
+@flags.case_and_spec
+@click.option(
+    "--profiles", required=True, metavar="FILE", help="CSV, xlsx or Parquet, with a row for each interval."
+)
+@click.option("-o", "--output", required=True, metavar="DIR", help="A new folder, or one to go on with.")
+@flags.method
+@flags.options
+@flags.price
+@click.option(
+    "--reference",
+    default="slack",
+    show_default=True,
+    metavar="slack|load|generation|BUS",
+    help="Of the loss factors, as in `factors`.",
+)
+@click.option("--timezone", metavar="ZONE", help="The clock of the profiles, such as Europe/Berlin.")
+@click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="For dates such as 01/02/2024.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="For numbers such as 1.234.")
+@click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Processes. Default: one a core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Send the work to this Dask scheduler instead.")
+@click.pass_context
+def settle(context: click.Context, /, **arguments: Any) -> None:
+    """Allocate and price every interval of the profiles, and add them up into a statement.
+
+    If it is cut short, the same command goes on from where it was. Exit status 3 means that some intervals
+    failed, and that the statement lacks them.
+    """
+    showing = {name: arguments.pop(name) for name in ("format_", "table", "top")}
+    statement = lossalloc.settle(**arguments)
+    context.invoke(report, folder=arguments["output"], output=None, **showing)
+    if not statement.complete:
+        exit_afterwards(NO_SOLUTION)
+
+
+settle.params += _SHOWING

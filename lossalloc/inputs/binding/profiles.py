@@ -1,0 +1,169 @@
+"""The columns of the profiles, on the elements of the network and the transactions of the spec."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lossalloc.errors import MOST_PROBLEMS_SHOWN, InputError, name_some
+from lossalloc.inputs.binding.names import Directory, UnknownNameError
+from lossalloc.inputs.conversion.branches import numbers
+from lossalloc.inputs.conversion.labels import column_texts, index_texts
+from lossalloc.inputs.profiles import Column, Profiles
+from lossalloc.inputs.setup import Setup
+from lossalloc.settlement.job import Drive, Feed
+
+_SIGNS = {"gen": 1, "sgen": 1, "load": -1, "storage": -1}
+_REACTIVE = ("q_mvar", "mvar")
+_ROWS_CHECKED_AT_ONCE = 256
+_Entry = tuple[int, int, float, float, float]  # as in Feed: column, place, factor, lowest and highest
+
+
+class _Table:
+    """The rows of one pandapower table, in service or not, by index and by name."""
+
+    def __init__(self, net: Any, kind: str, case: str) -> None:
+        self._kind, self._case, self.frame = kind, case, net[kind]
+        self.index = index_texts(self.frame)
+        rows = defaultdict(list)
+        for row, identifiers in enumerate(zip(self.index, column_texts(self.frame, "name"), strict=True)):
+            for identifier in filter(None, dict.fromkeys(identifiers)):
+                rows[identifier].append(row)
+        self._directory, self._rows = Directory(rows), list(rows.values())
+        self._numbers: dict[str, Any] = {}
+
+    def rows(self, identifier: str) -> list[int]:
+        if (found := self._directory.find(identifier)) is None:
+            known = f"its indices are {name_some(self.index, 3)}" if len(self.index) else "the case has none"
+            raise UnknownNameError(
+                f"{self._case} has no {self._kind} '{identifier}'.{self._directory.suggest(identifier)} "
+                f"Name a {self._kind} by its name or its pandapower index; {known}."
+            )
+        return self._rows[found]
+
+    def number(self, row: int, column: str, default: float) -> float:
+        if column not in self._numbers:
+            self._numbers[column] = numbers(self.frame, column, default)
+        return float(self._numbers[column][row])
+
+
+@dataclass
+class _Binding:
+    setup: Setup
+
+    def __post_init__(self) -> None:
+        net, name = self.setup.case.net, self.setup.network.name
+        self._tables = {kind: _Table(net, kind, name) for kind in _SIGNS}
+        self._taken: dict[tuple[str, int, str], str] = {}
+        self.elements: list[_Entry] = []
+        self.trades: list[_Entry] = []
+        self.idle: list[str] = []
+        self.balancing: list[str] = []
+
+    def add_element(self, position: int, column: Column) -> None:
+        table = self._tables[column.kind]
+        row, *others = table.rows(column.id)
+        if others:
+            indices = name_some(table.index[[row, *others]])
+            raise UnknownNameError(
+                f"'{column.id}' fits the {column.kind}s with the indices {indices}. "
+                "Use the index of one, or give them names that differ from each other and from the indices."
+            )
+        self._take(column, row)
+        if (element := self._live.get((column.kind, table.index[row]))) is None:
+            self.idle.append(column.header)
+            return
+        if self._is_sole_slack[element]:
+            self.balancing.append(column.header)
+        limits = -np.inf, np.inf
+        if self._is_clipped(column):
+            limits = tuple(  # type: ignore[assignment]
+                table.number(row, f"{end}_{column.quantity}", default)
+                for end, default in zip(("min", "max"), limits, strict=True)
+            )
+        factor = _SIGNS[column.kind] * table.number(row, "scaling", 1.0)
+        self.elements.append((position, 2 * element + (column.quantity in _REACTIVE), factor, *limits))
+
+    def add_trade(self, position: int, column: Column) -> None:
+        if (row := self._transactions.find(column.id)) is None:
+            raise UnknownNameError(
+                f"the spec has no transaction '{column.id}'.{self._transactions.suggest(column.id)} "
+                "List it there, with its sellers and buyers."
+            )
+        if np.isnan(self.setup.market.transactions.mw[row]):
+            raise UnknownNameError(f"'{column.id}' has only a loss_mw. Give it mw, sellers and buyers.")
+        self._take(column, row)
+        self.trades.append((position, 2 * row + (column.quantity in _REACTIVE), 1.0, -np.inf, np.inf))
+
+    def _take(self, column: Column, row: int) -> None:
+        first = self._taken.setdefault((column.kind, row, column.quantity), column.header)
+        if first != column.header:
+            raise UnknownNameError(f"this sets the same quantity as the column '{first}'. Keep one.")
+
+    def _is_clipped(self, column: Column) -> bool:
+        """As pandapower does with the value in the case."""
+        if column.quantity == "q_mvar":
+            return column.kind == "sgen" and self.setup.network.settings.reactive_limits
+        return _SIGNS[column.kind] > 0 and self.setup.case.net.user_pf_options.get("enforce_p_lims", False)
+
+    @cached_property
+    def _live(self) -> dict[tuple[str, str], int]:
+        elements = self.setup.network.elements
+        return {key: position for position, key in enumerate(zip(elements.kind, elements.index, strict=True))}
+
+    @cached_property
+    def _is_sole_slack(self) -> Any:
+        return (self.setup.balancing or self.setup.network).elements.slack_weight == 1
+
+    @cached_property
+    def _transactions(self) -> Directory:
+        return Directory(self.setup.market.transactions.id)
+
+
+def bind_profiles(setup: Setup, profiles: Profiles) -> tuple[Drive, tuple[str, ...]]:
+    """What the columns drive, and notes on those that drive nothing."""
+    binding, price_column, problems = _Binding(setup), None, []
+    for position, column in enumerate(profiles.columns):
+        try:
+            if column.kind == "price":
+                price_column = position
+            elif column.kind == "transaction":
+                binding.add_trade(position, column)
+            else:
+                binding.add_element(position, column)
+        except UnknownNameError as error:
+            problems.append(f"{profiles.where(column=position)}: {error}")
+    if problems:
+        raise InputError(*problems)
+    notes = (
+        f"{name_some(headers)} {'has' if len(headers) == 1 else 'have'} no effect: {reason}."
+        for headers, reason in [
+            (binding.idle, "the element is out of service, or no slack feeds its bus"),
+            (binding.balancing, "the generator is the slack, whose output follows from the power flow"),
+        ]
+        if headers
+    )
+    return Drive(_feed(binding.elements), _feed(binding.trades), price_column), tuple(notes)
+
+
+def check_amounts(profiles: Profiles) -> None:
+    """As in a spec, a transaction's MW may be zero, but not less."""
+    columns = [position for position, column in enumerate(profiles.columns) if column.quantity == "mw"]
+    problems: list[str] = []
+    for first, values in profiles.chunks(_ROWS_CHECKED_AT_ONCE) if columns else ():
+        problems += (
+            f"{profiles.where(first + row, columns[n])}: a transaction's MW cannot be negative, as "
+            f"{values[row, columns[n]]:g} is. Write the other direction as a transaction of its own."
+            for row, n in np.argwhere(values[:, columns] < 0)[:MOST_PROBLEMS_SHOWN].tolist()
+        )
+        if len(problems) >= MOST_PROBLEMS_SHOWN:
+            break
+    if problems:
+        raise InputError(*problems)
+
+
+def _feed(entries: list[_Entry]) -> Feed:
+    column, place, factor, *limits = np.array(entries).reshape(-1, 5).T
+    return Feed(column.astype(np.int64), place.astype(np.int64), factor, np.array(limits))

@@ -1,0 +1,69 @@
+"""The workers of a Dask scheduler."""
+
+import logging
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import Any
+
+from lossalloc.errors import InputError
+from lossalloc.settlement.processes import Workers
+from lossalloc.settlement.record import SettledChunk
+from lossalloc.settlement.worker import settle_chunk
+
+CONNECT_SECONDS, WAIT_FOR_A_WORKER_SECONDS = 10, 60
+CHUNKS_A_THREAD = 2
+_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "1GB"}
+
+
+def require_dask() -> None:
+    if find_spec("distributed") is None:
+        raise InputError("--scheduler needs Dask. Install the extra: pip install 'lossalloc[dask]'.")
+
+
+@contextmanager
+def cluster_workers(address: str) -> Iterator[Workers]:
+    """Dask hands the chunks of a worker that dies to the others."""
+    import dask
+    from distributed import Client, KilledWorker
+
+    with dask.config.set(_SETTINGS), _without_logs():
+        try:
+            client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"--scheduler: no Dask scheduler answers at {address} ({error}). Give the address that "
+                "`dask scheduler` prints, such as tcp://10.0.0.1:8786."
+            ) from None
+        with client:
+            try:
+                client.wait_for_workers(1, timeout=WAIT_FOR_A_WORKER_SECONDS)
+            except TimeoutError:
+                raise InputError(
+                    f"--scheduler: {address} has no workers. Start some with `dask worker {address}`."
+                ) from None
+            executor = client.get_executor(pure=False)
+
+            def submit(*arguments: Any) -> Future[SettledChunk]:
+                return executor.submit(settle_chunk, *arguments)
+
+            try:
+                yield submit, CHUNKS_A_THREAD * max(1, sum(client.nthreads().values()))
+            except (KilledWorker, CancelledError, OSError, ImportError, RuntimeError) as error:
+                raise InputError(
+                    f"--scheduler: the cluster at {address} did not settle a chunk ({error!r}). Its "
+                    "scheduler and workers must run this lossalloc. The same command goes on from here."
+                ) from error
+
+
+@contextmanager
+def _without_logs() -> Iterator[None]:
+    """What goes wrong is told once, as an error."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

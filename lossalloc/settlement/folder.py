@@ -1,0 +1,143 @@
+"""The output folder: who may write to it, what it was made from, and which chunks it holds."""
+
+import json
+import re
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from lossalloc.atomic import write_atomically
+from lossalloc.errors import InputError, name_some
+from lossalloc.settlement.record import SettledChunk
+
+FORMAT = 1
+MANIFEST, LOCK, CHECKPOINTS = "settlement.json", ".lock", "checkpoints"
+_LEFT_BY_A_KILL = re.compile(r"\.[0-9a-f]{12}\.partial")
+_PUT_BY_A_FILE_MANAGER = (".DS_Store", "Thumbs.db", "desktop.ini")
+_REMEDY = "Name a new folder with -o, or delete this one to start again."
+
+
+class Folder:
+    """A chunk is finished once its checkpoint is there, which is written after its other files."""
+
+    def __init__(self, path: Path, inputs: Mapping[str, Any]) -> None:
+        self.path = path
+        self._inputs = json.loads(json.dumps(inputs))
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """The system holds the lock, so it ends with the process, however that ends."""
+        lock = FileLock(self.path / LOCK, blocking=False)
+        with _explained(self.path):
+            self.path.mkdir(parents=True, exist_ok=True)
+            try:
+                lock.acquire()
+            except Timeout:
+                raise InputError(
+                    f"{self.path}: another `lossalloc settle` is running in this folder. Wait for it to end, "
+                    "or name another folder."
+                ) from None
+        try:
+            if not self.is_begun():
+                self.write(MANIFEST, json_bytes({"format": FORMAT, "inputs": self._inputs}, indent=2))
+            for leftover in [*self.path.glob(".*"), *self.path.glob("*/.*")]:
+                if _LEFT_BY_A_KILL.fullmatch(leftover.name):
+                    leftover.unlink(missing_ok=True)
+            yield
+        finally:
+            lock.release()
+
+    def is_begun(self) -> bool:
+        """Whether the folder holds this very settlement. One that holds anything else is refused."""
+        check_usable(self.path)
+        if not (self.path / MANIFEST).exists():
+            return False
+        stored = read_manifest(self.path)["inputs"]
+        if changed := [name for name, value in self._inputs.items() if stored.get(name) != value]:
+            raise InputError(
+                f"{self.path}: it holds a settlement of other inputs, and results are never mixed. "
+                f"Changed since then: {', '.join(changed)}. {_REMEDY}"
+            )
+        return True
+
+    def store(self, chunk: SettledChunk) -> None:
+        files = {f"{table}/{chunk.number:06}.parquet": data for table, data in chunk.files.items()}
+        for name, data in files.items():
+            self.write(name, data)
+        checksums = {name: zlib.crc32(data) for name, data in files.items()}
+        content = {"inputs": self._inputs, "files": checksums, **chunk.summary}
+        self.write(_checkpoint(chunk.number), json_bytes(content))
+
+    def holds(self, number: int) -> bool:
+        """Whether a chunk is there and whole. One that is not will be settled again."""
+        try:
+            summary = json.loads((self.path / _checkpoint(number)).read_bytes())
+            return summary["inputs"] == self._inputs and all(
+                zlib.crc32((self.path / name).read_bytes()) == checksum
+                for name, checksum in summary["files"].items()
+            )
+        except (OSError, ValueError, LookupError, TypeError):
+            return False
+
+    def summary(self, number: int) -> dict[str, Any]:
+        with _explained(self.path):
+            return json.loads((self.path / _checkpoint(number)).read_bytes())
+
+    def write(self, name: str, data: bytes) -> None:
+        with _explained(self.path):
+            (self.path / name).parent.mkdir(exist_ok=True)
+        try:
+            write_atomically(self.path / name, data)
+        except InputError as error:
+            raise InputError(f"{error} The same command then goes on from here.") from None
+
+
+def check_usable(path: Path) -> None:
+    """Refuse a file, and a folder with things in it that no settlement put there."""
+    with _explained(path):
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path}: this is a file. A settlement is a folder: name a new or an empty one.")
+        names = sorted(entry.name for entry in path.iterdir()) if path.exists() else []
+    ignored = (LOCK, *_PUT_BY_A_FILE_MANAGER)
+    others = [name for name in names if name not in ignored and not _LEFT_BY_A_KILL.fullmatch(name)]
+    if others and MANIFEST not in others:
+        raise InputError(
+            f"{path}: it holds {name_some(others, 3)}, and no settlement. Name a new or an empty folder."
+        )
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((path / MANIFEST).read_bytes())
+        is_newer, _ = manifest["format"] > FORMAT, manifest["inputs"].keys()
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        raise InputError(
+            f"{path}: this is no settlement, since it has no sound {MANIFEST}. Check the folder's name."
+        ) from None
+    if is_newer:
+        raise InputError(
+            f"{path}: it has format {manifest['format']}, from a later lossalloc. Upgrade to open it."
+        )
+    return manifest
+
+
+def json_bytes(content: Any, indent: int | None = None) -> bytes:
+    return json.dumps(content, indent=indent, allow_nan=False).encode() + b"\n"
+
+
+def _checkpoint(number: int) -> str:
+    return f"{CHECKPOINTS}/{number:06}.json"
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot use this folder: {error.strerror}. Check its permissions and free space."
+        ) from error

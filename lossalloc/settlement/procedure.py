@@ -1,0 +1,82 @@
+"""Settling the chunks that a folder lacks: in this process, in local workers or on a cluster."""
+
+import pickle
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, as_completed, wait
+from contextlib import AbstractContextManager, closing
+
+from lossalloc.grid.batch.threads import thread_count
+from lossalloc.progress import progress
+from lossalloc.settlement.chunks import ChunkSettler
+from lossalloc.settlement.cluster import cluster_workers
+from lossalloc.settlement.folder import Folder
+from lossalloc.settlement.job import Chunk, Job, Timeline, code_digest
+from lossalloc.settlement.processes import Workers, local_workers
+from lossalloc.settlement.record import SettledChunk
+
+# Workers take a second or two to start. A job that is surely longer, in intervals times nodes, gets them at
+# once. Any other gets them when its first chunks show that the rest would take longer.
+LONG_JOB = 2_000_000
+WORTH_WORKERS_SECONDS = 4.0
+
+
+def settle_missing(
+    job: Job, profiles: Timeline, folder: Folder, workers: int | None, scheduler: str | None
+) -> None:
+    missing = {number for number in range(job.chunk_count) if not folder.holds(number)}
+    if not missing:
+        return
+
+    def length(number: int) -> int:
+        return min(job.chunk_size, job.intervals - number * job.chunk_size)
+
+    chunks, left = _chunks(job, profiles, missing), sum(map(length, missing))
+    if scheduler is not None:
+        settled = _elsewhere(job, chunks, cluster_workers(scheduler))
+    else:
+        settled = _locally(job, chunks, len(missing), workers)
+    with progress("Settling", job.intervals, "intervals", done=job.intervals - left) as bar, closing(settled):
+        for chunk in settled:
+            folder.store(chunk)
+            bar.update(length(chunk.number))
+
+
+def _chunks(job: Job, profiles: Timeline, wanted: set[int]) -> Iterator[Chunk]:
+    for number, (first, values) in enumerate(profiles.chunks(job.chunk_size)):
+        if number in wanted:
+            rows = slice(first, first + len(values))
+            yield Chunk(number, profiles.times[rows], profiles.months[rows], profiles.hours[rows], values)
+
+
+def _locally(
+    job: Job, chunks: Iterator[Chunk], left: int, workers: int | None
+) -> Generator[SettledChunk, None, None]:
+    count = workers or thread_count()
+    is_long = workers is not None or left * job.chunk_size * job.network.node_count > LONG_JOB
+    if min(count, left) == 1 or not is_long:
+        settler, quickest = ChunkSettler(job), float("inf")
+        for done, chunk in enumerate(chunks, 1):
+            start = time.perf_counter()
+            yield settler.settle(chunk)
+            quickest, left = min(quickest, time.perf_counter() - start), left - 1
+            # The first chunk also pays for imports, so it counts only if it is slow by itself.
+            is_telling = done > 1 or quickest > WORTH_WORKERS_SECONDS
+            if min(count, left) > 1 and is_telling and quickest * left > WORTH_WORKERS_SECONDS:
+                break
+    if left:
+        yield from _elsewhere(job, chunks, local_workers(min(count, left)))
+
+
+def _elsewhere(
+    job: Job, chunks: Iterator[Chunk], workers: AbstractContextManager[Workers]
+) -> Generator[SettledChunk, None, None]:
+    """Only a few chunks are under way at a time, so memory does not grow with the intervals."""
+    pickled_job = pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
+    running: set[Future[SettledChunk]] = set()
+    with workers as (submit, most):
+        for chunk in chunks:
+            running.add(submit(code_digest(), pickled_job, chunk))
+            done, running = wait(running, None if len(running) >= most else 0, FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+        yield from (future.result() for future in as_completed(running))

@@ -1,0 +1,193 @@
+"""From the sums of all chunks to the tables of a statement."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lossalloc.arrays import Floats, ratio, selection, sum_by
+from lossalloc.grid.network import DEAD
+from lossalloc.gridmap import GridMap, grid_map
+from lossalloc.methods.parties import groups
+from lossalloc.settlement.cents import CENTS, apportion, monthly_cents
+from lossalloc.settlement.job import Job, Timeline
+from lossalloc.settlement.ledger import Ledger
+from lossalloc.settlement.record import kind_of_note
+from lossalloc.settlement.statement import CompensationStatement, FailedInterval
+
+MOST_NOTES = 10
+_GROUPINGS = {"allocation": "party", "owners": "owner", "zones": "zone"}
+_VOLUMES = ("generation_mwh", "load_mwh", "generation_itl", "load_itl")
+Columns = dict[str, Floats]  # each (months, rows); money is in cents
+
+
+class Totals:
+    def __init__(self, job: Job, timeline: Timeline, summaries: Iterable[Mapping[str, Any]]) -> None:
+        self._job, self._ledger = job, Ledger()
+        self._month_of, months = pd.factorize(timeline.months, sort=True)
+        self._months: list[str] = list(months)
+        totals = {name: np.full(job.intervals, np.nan) for name in ("price", "loss_mw", "unallocated_mw")}
+        cause, notes = np.full(job.intervals, None), dict[str, str]()
+        for number, summary in enumerate(summaries):
+            first = number * job.chunk_size
+            for name, values in summary["totals"].items():
+                if name not in totals:
+                    totals[name] = np.full(job.intervals, np.nan)
+                totals[name][first : first + len(values)] = np.array(values, float)
+            for row, text in summary["failures"]:
+                cause[first + row] = text
+            for row, text in summary["notes"]:
+                time = timeline.times[first + row].isoformat()
+                notes.setdefault(kind_of_note(text), f"First at {time}: {text}")
+            for entry in summary["ledger"]:
+                self._ledger.add(**entry)
+        failed = pd.notna(cause)
+        self.series = pd.DataFrame(
+            {"time": timeline.times, "hours": timeline.hours, **totals, "failed": failed, "cause": cause}
+        )
+        self.failures = tuple(
+            FailedInterval(time.isoformat(), text)
+            for time, text in zip(timeline.times[failed], cause[failed], strict=True)
+        )
+        self.notes = tuple(notes.values())[:MOST_NOTES]
+
+    def of_loss(self) -> dict[str, Any]:
+        """The fields of a Statement that tell who bears the loss."""
+        series = self.series
+        loss, gap = self._monthly(series["loss_mw"]), self._monthly(series["unallocated_mw"])
+        cost, gap_cost = (self._monthly(series[f"{n}_mw"] * series["price"]) for n in ("loss", "unallocated"))
+        if series["price"].isna().any():
+            cost = gap_cost = np.full(len(loss), np.nan)
+        cents = monthly_cents(cost)
+        allocated, gap_cents = apportion(np.column_stack([cost - gap_cost, gap_cost]), cents).T
+        months = {
+            "intervals": np.bincount(self._month_of),
+            "failed": np.bincount(self._month_of[series["failed"]], minlength=len(loss)),
+            "loss_mwh": loss,
+            "unallocated_mwh": gap,
+            "cost": cents / CENTS,
+            "unallocated_cost": gap_cents / CENTS,
+        }
+        fields: dict[str, Any] = {
+            "total_loss_mwh": float(loss.sum()),
+            "unallocated_mwh": float(gap.sum()),
+            "total_cost": _money(cents),
+            "unallocated_cost": _money(gap_cents),
+            "months": self._month_table(months),
+        }
+        for (table, key), (rows, columns) in zip(_GROUPINGS.items(), self._billed(allocated), strict=True):
+            fields[table], fields[f"{table}_by_month"] = self._tables(key, rows, columns)
+        return fields
+
+    def _billed(self, cost_cents: Floats) -> list[tuple[list[str], Columns]]:
+        """Each of _GROUPINGS, with money in cents. The same sum is never rounded in two ways."""
+        job, found = self._job, [self._ledger.by_month(table, self._months) for table in _GROUPINGS]
+        (parties, by_party), (_, by_owner), (_, by_zone) = found
+        if not parties:  # every interval failed
+            return [([], dict.fromkeys(("loss_mwh", "cost"), np.zeros((len(self._months), 0))))] * len(found)
+        # Transactions make up owners, and buses zones. The other grouping cuts across the parties.
+        if job.by == "bus":
+            whole, across, group = by_zone, by_owner, groups(job.network.buses.zone, "zone")[1]
+        else:
+            whole, across, group = by_owner, by_zone, groups(job.market.transactions.owner, "owner")[1]
+        pools = len(parties) - len(group)  # the last row of every grouping, if there is one
+        members = selection(np.append(group, [group.max() + 1] * pools).astype(int), group.max() + 1 + pools)
+        for name in filter(_is_money, by_party):
+            cents = by_party[name] = apportion(by_party[name], cost_cents if name == "cost" else None)
+            whole[name] = cents @ members
+            shared = apportion(across[name][:, : -pools or None], cents[:, : len(group)].sum(axis=1))
+            across[name] = np.hstack([shared, cents[:, len(group) :]])
+        for _, columns in found:
+            for name in filter(_is_money, columns):
+                if {f"generation_{name}", f"load_{name}"} <= columns.keys():
+                    columns[name] = columns[f"generation_{name}"] + columns[f"load_{name}"]
+        return found
+
+    def of_factors(self) -> tuple[pd.DataFrame, pd.DataFrame, GridMap]:
+        """By bus, by zone, and as a map."""
+        network, hours = self._job.network, self.series["hours"][~self.series["failed"]].sum()
+        live, count = np.flatnonzero(network.buses.node != DEAD), network.node_count
+        node, (zones, zone) = network.buses.node[live], groups(network.buses.zone[live], "zone")
+        volumes, marginals = (self._ledger.by_month(t, self._months)[1] for t in ("volumes", "marginals"))
+        if not volumes:  # every interval failed
+            volumes = dict.fromkeys(_VOLUMES, np.zeros((1, len(network.buses.node))))
+        sums = np.array([volumes[name].sum(axis=0)[live] for name in _VOLUMES])
+        mean = marginals["itl"].sum(axis=0) / hours if marginals else np.full(count, np.nan)
+
+        by_bus = pd.DataFrame({"zone": zones[zone], **_factors(sums, mean[node])})
+        zone_mean = sum_by(zone, mean[node], len(zones)) / np.bincount(zone)
+        by_zone = _factors(np.array([sum_by(zone, row, len(zones)) for row in sums]), zone_mean)
+        by_node = _factors(np.array([sum_by(node, row, count) for row in sums]), mean)
+        return (
+            by_bus.set_axis(pd.Index(network.buses.label[live], name="bus")),
+            pd.DataFrame(by_zone, index=pd.Index(zones, name="zone")),
+            grid_map(network, by_node["loss_factor"]),
+        )
+
+    def of_compensation(self) -> CompensationStatement | None:
+        ids, traded = self._ledger.by_month("transactions", self._months)
+        if not ids:
+            return None
+        numbers, sold = self._ledger.by_month("bids", self._months)
+        traded, sold = _in_cents(traded), _in_cents(sold)
+        market, labels = self._job.market, self._job.network.buses.label
+        buys = market.transactions.igo_share + market.transactions.own_shares.sum(axis=1) > 0
+        traded["cost"] = np.where(buys, traded["igo_cost"] + traded["self_cost"], np.nan)
+        payment, charges = sold["payment"].sum(axis=1), traded["igo_cost"].sum(axis=1)
+        cents = {"payment": payment, "charges": charges, "surplus": charges - payment}
+        transactions, transactions_by_month = self._tables("id", ids, traded)
+        bids, bids_by_month = self._tables("bid", list(map(int, numbers)), sold)
+        bids.insert(0, "id", [name or None for name in market.bids.id])
+        bids.insert(1, "bus", labels[market.bids.bus])
+        bids.insert(2, "price", market.bids.price)
+        return CompensationStatement(
+            **{name: float(values.sum()) / CENTS for name, values in cents.items()},
+            months=self._month_table({name: values / CENTS for name, values in cents.items()}),
+            transactions=transactions,
+            bids=bids,
+            transactions_by_month=transactions_by_month,
+            bids_by_month=bids_by_month,
+        )
+
+    def _monthly(self, rate: pd.Series) -> Floats:
+        return sum_by(self._month_of, (rate * self.series["hours"]).fillna(0).to_numpy(), len(self._months))
+
+    def _month_table(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        return pd.DataFrame(columns, index=pd.Index(self._months, name="month"))
+
+    def _tables(self, key: str, rows: list[Any], columns: Columns) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """In total, and by month."""
+        units = {name: CENTS if _is_money(name) else 1 for name in columns}
+        total = {name: values.sum(axis=0) / units[name] for name, values in columns.items()}
+        monthly = {name: values.ravel() / units[name] for name, values in columns.items()}
+        month = np.repeat(np.array(self._months, object), len(rows))
+        return (
+            pd.DataFrame(total, index=pd.Index(rows, name=key)),
+            pd.DataFrame({"month": month, **monthly}, index=pd.Index(rows * len(self._months), name=key)),
+        )
+
+
+def _is_money(name: str) -> bool:
+    return name.endswith(("cost", "payment"))
+
+
+def _in_cents(columns: Columns) -> Columns:
+    return {name: apportion(values) if _is_money(name) else values for name, values in columns.items()}
+
+
+def _factors(sums: Floats, mean_itl: Floats) -> dict[str, Floats]:
+    """`sums` has a row for each of _VOLUMES. Where no energy passed, each hour weighs the same."""
+    generation, load, generation_itl, load_itl = sums
+    volume = generation + load
+    return {
+        "generation_mwh": generation,
+        "load_mwh": load,
+        "generation_loss_factor": 1 - ratio(generation_itl, generation, np.nan),
+        "load_loss_factor": 1 - ratio(load_itl, load, np.nan),
+        "loss_factor": 1 - np.where(volume > 0, ratio(generation_itl + load_itl, volume), mean_itl),
+    }
+
+
+def _money(cents: Floats) -> float | None:
+    return None if np.isnan(cents).any() else float(cents.sum()) / CENTS
