@@ -9,7 +9,7 @@ from typing import Any
 # How a result came about explains a difference, but is none itself.
 CONTEXT = ("provenance", "method", "options")
 IGNORED = ("schema", "notes", "sign_convention", "bid")  # "bid" is only a position in the spec
-NAMING_FIELDS = ("month", "party", "id", "bus", "branch", "from", "to", "time", "reduction_percent")
+NAMING_FIELDS = "month party owner id bus zone branch from to time reduction_percent".split()  # noqa: SIM905
 _ABSENT = object()
 
 

@@ -59,8 +59,7 @@ def _compensation() -> dict[str, Any]:
 
 
 def _statement() -> dict[str, Any]:
-    shares = _rows("party", "loss_mwh", "cost")
-    monthly = _rows("month party", "loss_mwh", "cost")
+    names = {"allocation": "party", "owners": "owner", "zones": "zone"}
     factors = "generation_loss_factor load_loss_factor loss_factor"
     return {
         **_each("method by start end reference", _TEXT),
@@ -70,8 +69,8 @@ def _statement() -> dict[str, Any]:
         "complete": _FLAG,
         "failed_intervals": _rows("time cause", ""),
         "months": _rows("month", "intervals failed loss_mwh unallocated_mwh", "cost unallocated_cost"),
-        **_each("allocation owners zones", shares),
-        **_each("allocation_by_month owners_by_month zones_by_month", monthly),
+        **{table: _rows(name, "loss_mwh", "cost") for table, name in names.items()},
+        **{f"{table}_by_month": _rows(f"{name} month", "loss_mwh", "cost") for table, name in names.items()},
         "factors": _rows("bus", "generation_mwh load_mwh", factors),
         "zone_factors": _rows("zone", "generation_mwh load_mwh", factors),
     }

@@ -12,6 +12,7 @@ _UNITS = {
     "_per_mwh": ("per MWh", 4, False),
     "_mwh": ("MWh", 3, True),
     "_mw": ("MW", 3, True),
+    "_mvarh": ("Mvarh", 3, True),
     "_mvar": ("Mvar", 3, True),
     "_percent": ("%", 1, False),
 }

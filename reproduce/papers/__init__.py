@@ -1,0 +1,1 @@
+"""One module a paper: which commands give its figures, and how close each must come."""
