@@ -87,33 +87,32 @@ def _faults(generators: pd.DataFrame, costs: pd.DataFrame, curves: pd.DataFrame)
 
 def _active_costs(table: pd.DataFrame) -> pd.DataFrame:
     """Indexed by KIND.INDEX."""
+    from lossalloc.inputs.conversion.branches import numbers  # imports pandapower
+
     if "power_type" in table:
         table = table[table["power_type"] != "q"]
     owners = table["et"].to_numpy(object) + "." + index_texts(table.set_index("element"))
-    a, half_b = (_numbers(table, key, np.nan) for key in ("cp1_eur_per_mw", "cp2_eur_per_mw2"))
+    a, half_b = (numbers(table, key) for key in ("cp1_eur_per_mw", "cp2_eur_per_mw2"))
     return pd.DataFrame({"a": a, "b": 2 * half_b}, index=pd.Index(owners, dtype=object))
 
 
 def _generators(tables: Tables, network: Network) -> pd.DataFrame:
     """The live ones, indexed by KIND.INDEX. What is controllable by default follows pandapower's OPF."""
+    from lossalloc.inputs.conversion.branches import numbers  # imports pandapower
+
     elements, parts = network.elements, []
     for kind in GENERATOR_KINDS:
         chosen: Ints = np.flatnonzero(elements.kind == kind)
         table = tables[kind].set_axis(index_texts(tables[kind])).loc[elements.index[chosen]]
-        most = _numbers(table, "max_p_mw", np.inf)
-        controllable = _numbers(table, "controllable", float(kind == "gen")) > 0
+        most = numbers(table, "max_p_mw", np.inf)
+        controllable = numbers(table, "controllable", float(kind == "gen")) > 0
         columns = {
             "element": chosen,
             "label": elements.label[chosen],
             "node": elements.node[chosen],
-            "min_mw": _numbers(table, "min_p_mw", -np.inf if kind == "ext_grid" else 0.0),
+            "min_mw": numbers(table, "min_p_mw", -np.inf if kind == "ext_grid" else 0.0),
             "max_mw": most,
             "controllable": controllable | (kind == "ext_grid"),
         }
         parts.append(pd.DataFrame(columns, index=kind + "." + elements.index[chosen]))
     return pd.concat([part for part in parts if len(part)])
-
-
-def _numbers(table: pd.DataFrame, column: str, missing: float) -> Any:
-    values = pd.to_numeric(table.reindex(columns=[column])[column], errors="coerce")
-    return values.astype(float).fillna(missing).to_numpy()

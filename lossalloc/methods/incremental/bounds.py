@@ -46,7 +46,11 @@ class Fleet:
         everything = case.generation_and_load_mw(netting=False)[0].sum()
         self._intake_mw = np.where(np.isinf(costs.min_mw), -everything, np.minimum(costs.min_mw, 0))
         self._must_run_mw, self._max_mw = np.maximum(costs.min_mw, 0), costs.max_mw
-        self.output = Range(self._total(self._must_run_mw + self._intake_mw), self._total(costs.max_mw))
+
+    def room_mw(self, output_mw: Floats) -> Floats:
+        """How far each plant is from its nearer limit at full load; negative beyond it."""
+        least = self._total(self._must_run_mw + self._intake_mw)
+        return np.minimum(output_mw - least, self._total(self._max_mw) - output_mw)
 
     def ranges(
         self, level: Level, bilateral_mw: Floats, final_mw: Floats, reserves: bool
@@ -62,7 +66,7 @@ class Fleet:
         # A supplier without sales may be owed power on the way, if its contracts lower the loss.
         owed = (np.minimum(floor, 0) / self.size)[self.plant]
         least = running * self._must_run_mw + level.pool * self._intake_mw + owed
-        units = Range(least, np.where(self._max_mw < 0, level.pool * self._max_mw, self._max_mw))
+        units = Range(least, np.maximum(self._max_mw, 0) + level.pool * np.minimum(self._max_mw, 0))
         capacity = self._total(units.highest)
         lowest = np.minimum(floor + level.pool * self._total(self._intake_mw), capacity)
         highest = np.clip(capacity - reserves * (final_mw - bilateral_mw), lowest, capacity)

@@ -194,9 +194,9 @@ class Operator:
                 f" in the island of bus {network.island_labels[island]}" if network.island_count > 1 else ""
             )
             finding = (
-                "are at their maximum, short of its demand and loss. Raise max_mw, price more generators"
+                "are at their maximum, short of its demand and loss. Raise max_mw"
                 if gap > 0
-                else "are at their minimum, and generate more than it needs. Lower min_mw, price more generators"
+                else "are at their minimum, and generate more than it needs. Lower min_mw"
             )
-            cause = f"the pool's generators{place} {finding}, or set the option dispatch=case"
+            cause = f"the pool's generators{place} {finding}, price more of them, or set dispatch=case"
             yield Breach(abs(gap), cause, is_balance=True)

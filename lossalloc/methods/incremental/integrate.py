@@ -16,7 +16,7 @@ from lossalloc.methods.incremental.dispatch import Operator, Point
 from lossalloc.methods.incremental.ramp import Level
 
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 2.0**-5, 2.0**-2, 2.0**-12
-WAY_PRECISION_MW, END_PRECISION_MW = 5e-3, 1e-6  # of a dispatch, summed over the plants
+END_PRECISION_MW = 1e-5  # of a dispatch, summed over the plants
 NEGLIGIBLE_BREACH_MW = 1e-3
 
 
@@ -76,6 +76,11 @@ class _Walk:
     steps: int | None
     tolerance_mw: float
 
+    @property
+    def precision_mw(self) -> float:
+        """That of the dispatches on the way. A share's error from it is some hundred times smaller."""
+        return END_PRECISION_MW if self.steps else min(self.tolerance_mw / 2, 0.01)
+
     def run(self, tally: Tally) -> Tally:
         way, behind = 0.0, None
         longest = 1 / self.steps if self.steps else LONGEST_STEP
@@ -113,7 +118,9 @@ class _Walk:
                 return self.operator.dispatched(level, supplied_mw, pool_mw, start, precision_mw)
             return self.operator.frozen(level, supplied_mw, pool_mw, start)
         except NoSolutionError as error:
-            raise NoSolutionError(f"incremental has no solution at {level}. {error}") from None
+            has_limits = self.operator.ramp.network.settings.reactive_limits
+            hint = " Reactive limits can leave a lightly loaded grid without any solution." * has_limits
+            raise NoSolutionError(f"incremental has no solution at {level}. {error}{hint}") from None
 
     def check(self, point: Point, balance_mw: float, limit_mw: float) -> None:
         """Raise for a breach that is larger than what the integration's own error explains."""
@@ -124,7 +131,8 @@ class _Walk:
         if breaches := sorted(filter(is_real, point.breaches), key=lambda breach: -breach.mw):
             causes = ". Also, ".join(breach.cause for breach in breaches[:3])
             raise InfeasibleError(
-                f"{point.state.network.name}: incremental finds no feasible dispatch at {point.level}: {causes}.",
+                f"{point.state.network.name}: incremental finds no feasible dispatch at {point.level}: "
+                f"{causes}.",
                 tuple(breach.limit for breach in breaches if breach.limit is not None),
             )
 
@@ -140,11 +148,11 @@ class _Walk:
             slope = (rate - self._contract_rates(behind[0]))[0] / behind[1]
             guess = _beyond(behind[0], first, length / 2 / behind[1])
         predicted = supplied + length / 2 * (rate[0] + slope * length / 4)
-        middle = self.point(self.stage.at(way + length / 2), predicted, *guess, WAY_PRECISION_MW)
+        middle = self.point(self.stage.at(way + length / 2), predicted, *guess, self.precision_mw)
         middle_rate = self._contract_rates(middle)
         predicted = supplied + length * middle_rate[0]
         last = self.point(
-            self.stage.at(way + length), predicted, *_beyond(first, middle, 1), WAY_PRECISION_MW
+            self.stage.at(way + length), predicted, *_beyond(first, middle, 1), self.precision_mw
         )
         last_rate = self._contract_rates(last)
 
@@ -157,7 +165,7 @@ class _Walk:
         halfway = length * (5 * rate + 8 * middle_rate - last_rate)[0] / 24
         for point, better in ((middle, supplied + halfway), (last, supplied + gained[0])):
             explained = (
-                2 * np.abs(point.supplied_mw - better).sum() + WAY_PRECISION_MW + tally.error_mw + error
+                2 * np.abs(point.supplied_mw - better).sum() + self.precision_mw + tally.error_mw + error
             )
             self.check(point, explained, explained)
         if not self.stage.growth.pool:

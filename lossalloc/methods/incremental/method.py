@@ -24,12 +24,13 @@ from lossalloc.methods.incremental.ramp import Ramp
 from lossalloc.options import Options, choice, count, number
 
 MOST_PASSES = 10
-NO_COSTS = PoolCosts(np.zeros(0, np.int64), *np.zeros((4, 0)), np.zeros(0, np.int64))
+_NO_UNITS, _NOTHING = np.zeros(0, np.int64), np.zeros(0)
+NO_COSTS = PoolCosts(_NO_UNITS, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NO_UNITS)
 OPTIONS = (
     choice("order", tuple(ORDERS), "Ramp the contracts and the pool together, or one after the other."),
     choice("dispatch", ("least-cost", "case"), "Dispatch the pool by its costs, or as in the case."),
     choice("branch_limits", ("all", "spec", "none"), "The branch limits that the pool's dispatch keeps."),
-    number("tolerance", 0.01, 1e-5, 100, "The integration error to stay under, in MW."),
+    number("tolerance", 0.01, 1e-4, 100, "The integration error to stay under, in MW."),
     count("steps", None, 1, 4096, "Equal steps in each stage, in place of steps that meet the tolerance."),
 )
 
@@ -40,7 +41,9 @@ def allocate(study: Study, options: Options) -> Allocation:
     ramp, fleet, limits = Ramp(study, costs), Fleet(costs, study.state), study.market.limits
     notes = list(costs.notes)
 
-    is_wanted = {"all": True, "spec": limits.from_spec, "none": False}[options["branch_limits"]]
+    is_wanted = (limits.from_spec | (options["branch_limits"] == "all")) & (
+        options["branch_limits"] != "none"
+    )
     island = study.network.nodes.island
     is_kept = is_wanted & np.isin(island[study.network.buses.node[limits.from_bus]], island[costs.node])
     is_overloaded = is_kept & ~limits.from_spec & (limits.flow_mw(study.state) > limits.rating_mw)
@@ -59,19 +62,22 @@ def allocate(study: Study, options: Options) -> Allocation:
         )
 
     end, (supplied_mw, loss_mw), prices = tally.point, tally.contract_mw, _prices(ramp, tally)
-    gap = end.state.loss_mw - tally.zero_load_mw - loss_mw.sum() - tally.pool_mw.sum()
+    # The pool generates whatever the contracts' suppliers do not. Its own integral checks the whole.
+    pool_loss_mw = end.state.island_loss_mw - sum_by(study.transactions.island, loss_mw, len(tally.pool_mw))
+    gap = float(pool_loss_mw.sum() - tally.zero_load_mw - tally.pool_mw.sum())
     figures = {
         "bilateral_loss_mw": float(loss_mw.sum()),
-        "pool_loss_mw": float(tally.pool_mw.sum()),
+        "pool_loss_mw": float(pool_loss_mw.sum()),
         "zero_load_loss_mw": round(tally.zero_load_mw, 9) + 0.0,
         "integration_error_mw": float(max(tally.error_mw, abs(gap))),
+        "integration_gap_mw": gap,
         "steps_taken": tally.steps,
     }
     details = tables.losses_between_buses(study, loss_mw) | {
         "generation": tables.generation(ramp, end, prices)
     }
     if study.network.island_count > 1:
-        details["islands"] = tables.islands(ramp, tally.pool_mw, prices)
+        details["islands"] = tables.islands(ramp, pool_loss_mw, prices)
     elif prices is not None:
         figures["lambda_per_mwh"] = float(prices.balance[0])
     if prices is not None and (prices.limits > 0).any():
@@ -81,11 +87,11 @@ def allocate(study: Study, options: Options) -> Allocation:
         columns["supplied_mw"] = np.append(supplied_mw, np.zeros(study.network.island_count))
     return Allocation(
         Slots.TRANSACTIONS,
-        loss_mw=np.concatenate([loss_mw, tally.pool_mw]),
+        loss_mw=np.concatenate([loss_mw, pool_loss_mw]),
         columns=columns,
         figures=figures,
         details=details,
-        notes=(*notes, *_notes(study, costs, tally, options, is_wanted & ~is_kept)),
+        notes=(*notes, *_notes(study, costs, tally, options, ~is_kept)),
         state=end.state,
         is_supplied=True,
     )
@@ -97,13 +103,19 @@ def _ramp_up(ramp: Ramp, fleet: Fleet, flows: FlowBounds, options: Options) -> T
     for _ in range(MOST_PASSES):
         operator = Operator(ramp, fleet, flows, later_mw)
         tally = integrate(operator, options["order"], options["steps"], options["tolerance"])
+        if later_mw is None:
+            return tally
         end = tally.point
-        output = (ramp.unit_bilateral_mw(1, end.supplied_mw) + end.pool_mw)[fleet.node]
-        excess = np.maximum(output - fleet.output.highest, fleet.output.lowest - output)
-        if later_mw is None or (excess <= NEGLIGIBLE_BREACH_MW).all():
+        planned, output = (
+            (ramp.unit_bilateral_mw(1, supplied) + end.pool_mw)[fleet.node]
+            for supplied in (later_mw, end.supplied_mw)
+        )
+        is_at_limit = np.minimum(fleet.room_mw(planned), fleet.room_mw(output)) < NEGLIGIBLE_BREACH_MW
+        is_off = is_at_limit & (np.abs(output - planned) > NEGLIGIBLE_BREACH_MW)
+        if not is_off.any():
             return tally
         later_mw = end.supplied_mw
-    buses = name_some(ramp.network.nodes.label[fleet.node[excess > NEGLIGIBLE_BREACH_MW]])
+    buses = name_some(ramp.network.nodes.label[fleet.node[is_off]])
     raise NoSolutionError(
         f"{ramp.network.name}: incremental finds no feasible dispatch at {end.level}: the contracts' losses "
         f"take bus {buses} past a generator limit. Name another loss_supplier, or choose order=simultaneous."
@@ -131,12 +143,14 @@ def _notes(study: Study, costs: PoolCosts, tally: Tally, options: Options, is_un
             f"The case's own dispatch loses {study.state.loss_mw:.3f} MW."
         )
     if abs(tally.zero_load_mw) >= NEGLIGIBLE_BREACH_MW:
-        yield "The loss at zero load belongs to no contract and no demand: the pool generates it, unallocated."
+        yield "The loss at zero load belongs to no contract. The pool generates it, and bears it."
     unkept = FlowBounds(limits.subset(np.flatnonzero(is_unkept)), study.state)
     is_over = unkept.flow_mw(end) > unkept.bound_mw(tally.point.level) + NEGLIGIBLE_BREACH_MW
     if is_over.any():
         names = name_some(dict.fromkeys(unkept.limits.label[is_over]))
         yield f"The final flow is over the limit of {names}, which no dispatch was asked to keep."
+    if tally.point.prices is not None and (tally.point.prices.balance < -1e-6).any():
+        yield "λ is negative, so the pool gains by losses. Its dispatch may be only a local optimum."
     if options["steps"] is None and tally.error_mw > options["tolerance"]:
         yield "The integration error may exceed the tolerance: the path has jumps or many sharp turns."
 

@@ -10,7 +10,7 @@ from lossalloc.errors import NoSolutionError
 
 FEASIBLE_MW = 1e-5
 OPTIMAL_FRACTION = 1e-6  # of the largest term of the gradient
-RELAXATION_MARGIN_MW = 1e-6
+RELAXATION_MARGIN_MW = 2e-6
 _EQUALITY = 5
 
 
@@ -60,11 +60,11 @@ class Programme:
             self.rows,
             *bounds,
             sense,
-            primal_tol=1e-8,
+            primal_tol=FEASIBLE_MW / 20,
             eps_prox=0,
-            iter_limit=100_000,
+            iter_limit=1000 + 20 * len(lower),
         )
-        if status != 1:
+        if status < 0:
             return None
         duals, values, count = info["lam"], self._values(x), len(x)
         terms = np.array([self.linear, self.hessian @ x, duals[:count], self.rows.T @ duals[count:]])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Sparse, sum_by
+from lossalloc.arrays import Floats, Sparse, fractions, sum_by
 from lossalloc.grid.jacobian import scheduled_power
 from lossalloc.grid.network import Dispatch
 from lossalloc.grid.sensitivity import Marginals
@@ -52,7 +52,10 @@ class Ramp:
         self.case_pool_mw = units_mw - case_sales_mw  # what the units generate for the pool in the case
         self._undispatched_mw = others_mw - self._sales_mw + case_sales_mw
 
-        setpoint = np.where(is_replaced, 1j * elements.setpoint_mva.imag, elements.setpoint_mva)
+        # A slack generator is ramped to its solved output, which no set-point holds.
+        slack_share = fractions(elements.node, elements.slack_weight, count)
+        scheduled = state.dispatch.element_mva + slack_share * state.unscheduled_mva.real[elements.node]
+        setpoint = np.where(is_replaced, 1j * scheduled.imag, scheduled)
         self._remainder = Dispatch(setpoint, state.dispatch.extra_mva - self._traded_mva + case_sales_mw)
         self._remainder_schedule = network.schedule(self._remainder)
 
