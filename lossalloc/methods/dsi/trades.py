@@ -6,7 +6,7 @@ pool's load at each node. The two ends of an exchange bear `generator_share` and
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import scipy.sparse as sp
@@ -49,7 +49,9 @@ class Trades:
 
     def split(self, sensitivity: Callable[[Level], Floats]) -> Floats:
         """(accounts, many): the quantities whose (nodes, many) sensitivities are given for each level."""
-        return sum(level.weight * self._split(level, sensitivity(level)) for level in self.levels)  # type: ignore[return-value]
+        return reduce(
+            np.add, (level.weight * self._split(level, sensitivity(level)) for level in self.levels)
+        )
 
     def of_branches(self, quantity: str, branch_weights: Sparse) -> Floats:
         """(accounts, rows): each weighted sum of the branches' "loss" or "flow"."""

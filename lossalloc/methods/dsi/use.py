@@ -1,6 +1,6 @@
 """|flow| of every transaction on a block of branches, without the sellers × buyers × branches array.
 
-Each kind of user yields (rows, branches) in MW, some rows at a time, and says by `to_accounts` whose each row is.
+Each kind of user yields (rows, branches) in MW, some rows at a time. `to_accounts` says whose each row is.
 """
 
 from collections.abc import Iterator
@@ -28,15 +28,16 @@ class Terms:
 
     @classmethod
     def of(cls, trades: Trades, branch_weights: Sparse) -> "Terms":
-        levels, covered, drawn = trades.levels, [], 0.0
+        levels, covered = trades.levels, []
+        drawn = np.zeros((trades.study.network.node_count, branch_weights.shape[0]))
         for level in levels:
             sensitivity = level.weight * level.sensitivity("flow", branch_weights)
             covered.append(level.covered(sensitivity))
-            drawn = drawn + sensitivity  # type: ignore[assignment]
+            drawn += sensitivity
         own = None
         if levels[0].cover.by_others:
             own = drawn - sum(level.delivery * y for level, y in zip(levels, covered, strict=True))
-        return cls(own, covered, np.asarray(drawn))
+        return cls(own, covered, drawn)
 
 
 class Users(Protocol):
