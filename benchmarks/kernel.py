@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.contracts import load_mva, random_contracts, with_contract_loads
-from benchmarks.harness import ROOT, best_seconds, pandapower_flow, show, verdict
+from benchmarks.harness import best_seconds, pandapower_flow, show, verdict
 from lossalloc.api.prepare import solved_study
 from lossalloc.grid.batch import Combinations
 from lossalloc.grid.batch.threads import THREADS_VARIABLE
@@ -27,13 +27,8 @@ from lossalloc.market.study import Study
 CONTRACTS, CONTRACT_MW = 12, 40
 TOLERANCE_MVA = 1e-6
 LARGEST_DIFFERENCE_MVA = 1e-5
-# The case, the flows of one job, and how many of those lightsim2grid is timed on.
-JOBS = {
-    # pandapower's own case118 has negative magnetising currents, which lightsim2grid reads differently.
-    "case118": (ROOT / "cases/ieee118.json", 2**18, 4096),
-    "case1354pegase": ("case1354pegase", 2**16, 512),
-    "case9241pegase": ("case9241pegase", 2**14, 64),
-}
+# The flows of one job, and how many of those lightsim2grid is timed on.
+JOBS = {"case118": (2**19, 4096), "case1354pegase": (2**16, 256), "case9241pegase": (2**14, 64)}
 
 
 def ours(study: Study, members: np.ndarray, threads: int) -> np.ndarray:
@@ -78,8 +73,9 @@ def lightsim_modes(net: Any, spec: dict[str, Any], members: np.ndarray) -> dict[
 
 
 def measure(case: str) -> list[Any]:
-    source, flows, sample = JOBS[case]
-    net = load_case(source).net
+    net, (flows, sample) = load_case(case).net, JOBS[case]
+    # case118 has four negative magnetising currents, which lightsim2grid and pandapower read differently.
+    net.trafo["i0_percent"] = net.trafo.i0_percent.clip(lower=0)
     spec = random_contracts(net, CONTRACTS, CONTRACT_MW)
     study = solved_study(load_setup(net, load_spec(spec | {"power_flow": {"tolerance_mva": TOLERANCE_MVA}})))
     members = np.random.default_rng(1).integers(2, size=(flows, CONTRACTS)).astype(float)

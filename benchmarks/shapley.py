@@ -1,6 +1,6 @@
 """`lossalloc run -m shapley` as a whole process: exact on IEEE 118, and sampled on case1354pegase.
 
-The peer is pandapower in a loop over the coalitions, timed on a sample of them. Compiled code is in the cache.
+The peer is pandapower in a loop over the coalitions, timed on a sample. Compiled code is in the cache.
 """
 
 import json

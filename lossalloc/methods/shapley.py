@@ -71,7 +71,7 @@ def _sampled(game: Game, options: Options) -> Allocation:
         remedy = " Raise the option samples to go on." if orders < MOST_ORDERS else ""
         notes.append(
             f"Sampling stopped at {orders:,} orders with a standard error of up to "
-            f"{estimate.largest_error_mw:.3g} MW, short of the {goal.error_mw(estimate):.3g} MW wanted.{remedy}"
+            f"{estimate.largest_error_mw:.3g} MW; {goal.error_mw(estimate):.3g} MW was wanted.{remedy}"
         )
     if orders < FEW_ORDERS:
         notes.append(f"With only {orders} orders, the standard errors are themselves rough.")

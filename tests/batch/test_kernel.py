@@ -140,6 +140,16 @@ def test_light_loads_from_a_centre_near_collapse():
     assert_same_states(DispatchSolver(network_of(net), LARGE).solve(scenarios), network, scenarios)
 
 
+@pytest.mark.slow  # it compiles the kernel once more, in double precision
+def test_a_branch_of_next_to_no_impedance(without_fallback):
+    net = shipped("ieee118")
+    pp.create_impedance(net, *net.bus.index[20:22], 0, 1e-8, 100)
+    network = network_of(net)
+    scenarios = swings(network, 16, 0.9, 1.0)
+    for state, dispatch in zip(DispatchSolver(network, LARGE).solve(scenarios), scenarios, strict=True):
+        assert state.loss_mw == pytest.approx(solve(network, dispatch).loss_mw, abs=1e-4)
+
+
 @pytest.mark.parametrize("tolerance_mva", [1e-2, 1e-9])
 @pytest.mark.parametrize("flows", [SMALL, LARGE])
 def test_the_true_mismatch_is_within_the_tolerance(flows, tolerance_mva):

@@ -62,4 +62,4 @@ def _within_limits(network: Network, held: Bools, output: Floats) -> Bools:
         return np.ones(output.shape[1], bool)
     mvar, nodes = output * network.base_mva, network.nodes
     excess = np.abs(mvar - np.clip(mvar, nodes.q_min_mvar[:, None], nodes.q_max_mvar[:, None]))
-    return ~(held & (excess > REACTIVE_LIMIT_MARGIN_MVAR)).any(axis=0)
+    return (excess * held).max(axis=0) <= REACTIVE_LIMIT_MARGIN_MVAR

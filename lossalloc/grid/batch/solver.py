@@ -40,7 +40,7 @@ class Solver:
         return in_order(lambda rows: (rows, self._solve(amounts_of(rows), job_flows)), parts, self._threads)
 
     def marginals(self, amounts: Floats, flows: Flows, job_flows: int) -> Floats:
-        """(states, the fields of Marginals, nodes) at the voltages in `flows`, for the rows that it marks solved."""
+        """(states, the fields of Marginals, nodes) at `flows`; only rows it marks solved count."""
         nodes = self.family.network.node_count
         out = np.zeros((len(amounts), 4, nodes))
         # They cost about one step of Newton's three.

@@ -88,5 +88,5 @@ def _contributions(game: Game, place: Ints, advance: Callable[[int], object]) ->
     loss = game.loss_mva(pairs * 2 * (count - 1), members, advance).reshape(shape)
     # The first order has joined the players before a cut, and its reverse those behind it.
     whole = game.full_loss_mva - game.pool_loss_mva
-    by_place = np.diff(loss[:, 0] - loss[:, 1], prepend=-whole, append=whole) / 2
-    return np.take_along_axis(by_place, place, axis=1).T
+    by_place: Complexes = np.diff(loss[:, 0] - loss[:, 1], prepend=-whole, append=whole)
+    return np.take_along_axis(by_place, place, axis=1).T / 2

@@ -26,7 +26,7 @@ LARGEST_MULTIPLIER = 1e4
 
 @inlined
 def marginal_blocks(layout: Layout, work: Work, amounts: Any, flows: Flows, marginals: Any) -> None:
-    """Fill `marginals`, (states, the fields of Marginals, nodes), and mark as solved the rows that are sound."""
+    """Fill `marginals`, (states, the fields of Marginals, nodes), and mark its sound rows as solved."""
     equations, balancing, pattern, inputs, checks = layout
     for first in range(0, len(amounts), LANES):
         begin(inputs, work, amounts, first)

@@ -20,7 +20,8 @@ from lossalloc.grid.batch.compiled.layout import Layout, lay_out
 from lossalloc.grid.batch.compiled.work import Work, work_for
 from lossalloc.grid.batch.family import Family, Flows
 
-STEP_TYPE = np.float32  # a step only has to point the way: the mismatch decides, in double precision
+# A step only has to point the way, so single precision does, unless one admittance drowns the others.
+STIFFEST_IN_SINGLE_PRECISION = 1e5
 
 
 @cache
@@ -52,8 +53,18 @@ class Kernel:
 
     def __init__(self, scenarios: Family) -> None:
         self._layout = lay_out(scenarios)
-        work = work_for(self._layout, STEP_TYPE)
-        _call("solve", self._layout, np.zeros((0, 4), STEP_TYPE), work, np.zeros((0, 0)), Flows.blank(0, 0))
+        sizes = np.hypot(*self._layout.equations.admittance.T)
+        is_stiff = sizes.size and sizes.max() > STIFFEST_IN_SINGLE_PRECISION * np.median(sizes)
+        self._step_type = np.float64 if is_stiff else np.float32
+        work = work_for(self._layout, self._step_type)
+        _call(
+            "solve",
+            self._layout,
+            np.zeros((0, 4), self._step_type),
+            work,
+            np.zeros((0, 0)),
+            Flows.blank(0, 0),
+        )
         self._shared = work.factors[:, :, 0].copy()
         self._idle: SimpleQueue[Work] = SimpleQueue()
         self._idle.put(work)
@@ -62,7 +73,7 @@ class Kernel:
         try:
             work = self._idle.get_nowait()
         except Empty:
-            work = work_for(self._layout, STEP_TYPE)
+            work = work_for(self._layout, self._step_type)
         _call("solve", self._layout, self._shared, work, amounts, flows)
         self._idle.put(work)
 

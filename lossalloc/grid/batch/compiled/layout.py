@@ -88,7 +88,7 @@ def lay_out(family: Family) -> Layout:
     is_limited = family.held[order] & np.isfinite(limits).any(axis=1) & network.settings.reactive_limits
 
     term, node = np.divmod(family.effects.indices, count)
-    follows = network.nodes.voltage_dependence.any(axis=0)[order]
+    follows = np.count_nonzero(network.nodes.voltage_dependence, axis=0)[order] > 0
     varies = is_limited | (np.diff(weights.indptr) > 0)
     varies[place[node]] = True
     size = np.where(follows, 3, varies)
@@ -101,26 +101,33 @@ def lay_out(family: Family) -> Layout:
 
     return Layout(
         Equations(
-            *_indices(admittance.indptr, admittance.indices),
-            _pairs(admittance.data),
-            _pairs(family.schedule[0, order]),
-            *_indices(row),
-            follows,
-            node_tolerance(network)[order] ** -2.0,
-            1.0 - np.isin(np.arange(count), references),
+            starts=_indices(admittance.indptr),
+            columns=_indices(admittance.indices),
+            admittance=_pairs(admittance.data),
+            schedule=_pairs(family.schedule[0, order]),
+            change_row=_indices(row),
+            follows_voltage=follows,
+            strictness=node_tolerance(network)[order] ** -2.0,
+            turns=np.where(np.isin(np.arange(count), references), 0.0, 1.0),
         ),
         Balancing(
-            *_indices(weights.indptr, weights.tocoo().row, weights.indices), weights.data.astype(float)
+            starts=_indices(weights.indptr),
+            nodes=_indices(weights.tocoo().row),
+            references=_indices(weights.indices),
+            weights=weights.data.astype(float),
         ),
         Pattern(
-            *_indices(filled.indptr, np.flatnonzero(filled.tocoo().row == filled.indices), filled.indices)
+            starts=_indices(filled.indptr),
+            diagonal=_indices(np.flatnonzero(filled.tocoo().row == filled.indices)),
+            columns=_indices(filled.indices),
         ),
         Inputs(
-            _pairs(family.voltage[order]),
-            1.0 - family.held[order],
-            _pairs(change),
-            *_indices(family.effects.indptr, effect_rows),
-            _pairs(effects),
+            voltage=_pairs(family.voltage[order]),
+            free=np.where(family.held[order], 0.0, 1.0),
+            change=_pairs(change),
+            starts=_indices(family.effects.indptr),
+            rows=_indices(effect_rows),
+            effects=_pairs(effects),
         ),
         _checks(family, place, np.flatnonzero(is_limited), limits),
     )
@@ -131,19 +138,20 @@ def _checks(family: Family, place: Ints, limited: Ints, limits: Floats) -> Check
     y_ft, y_tf = branches.y_ft, branches.y_tf
     terms = np.conj(np.column_stack([branches.y_ff, branches.y_tt, y_ft + y_tf, 1j * (y_tf - y_ft)]))
     return Checks(
-        limited=limited.astype(np.uint32),
+        limited=_indices(limited),
         limits=limits[limited],
-        ends=place[np.column_stack([branches.from_node, branches.to_node])].astype(np.uint32),
+        ends=_indices(place[np.column_stack([branches.from_node, branches.to_node])]),
         loss_terms=np.stack([terms.real, terms.imag], axis=1).reshape(-1, 4),
         tap=_pairs(branches.tap),
-        node=np.argsort(place).astype(np.uint32),
+        node=_indices(np.argsort(place)),
         base_mva=float(network.base_mva),
         most_factorizations=int(network.settings.max_iterations),
     )
 
 
-def _indices(*arrays: NDArray[Any]) -> Any:
-    return [array.astype(np.uint32) for array in arrays]
+def _indices(values: NDArray[Any]) -> Indices:
+    """Unsigned, so that compiled code need not allow for an index from the end."""
+    return values.astype(np.uint32)
 
 
 def _pairs(values: Complexes) -> Floats:

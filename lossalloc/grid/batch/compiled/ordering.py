@@ -17,7 +17,7 @@ def elimination(network: Network) -> tuple[Ints, Sparse]:
     near = place[np.concatenate([admittance.row, weights.row])]
     far = place[np.concatenate([admittance.col, network.slack.node[weights.col]])]
     upper, parent = _filled(sp.triu(_links(near, far, count) + _links(far, near, count), 1, format="csr"))
-    # Finishing one subtree before the next fills in the same, and keeps a large grid's neighbours in the cache.
+    # Finishing one subtree before the next fills in the same, and keeps neighbours in the cache.
     tree = _links(parent, np.arange(count), count + 1)
     by_subtree = depth_first_order(tree, count, return_predecessors=False)[:0:-1]
     pattern = (upper + upper.T + sp.eye_array(count)).tocsr()[by_subtree][:, by_subtree]
