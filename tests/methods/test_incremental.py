@@ -103,8 +103,8 @@ def test_a_lone_contract_bears_the_loss_beyond_zero_load(schedule):
     assert share.loss_mw == pytest.approx(pandapower_loss(loaded) - pandapower_loss(net), abs=1e-4)
     # The shunt draws less as the voltage falls, so the supplier generates less than the loss.
     supplied = after.res_ext_grid.p_mw[0] - before.res_ext_grid.p_mw[0]
-    assert share.supplied_mw == pytest.approx(supplied, abs=1e-4)
-    assert share.loss_mw - share.supplied_mw > 0.1
+    assert share.from_supplier_mw == pytest.approx(supplied, abs=1e-4)
+    assert share.loss_mw - share.from_supplier_mw > 0.1
 
 
 @pytest.mark.parametrize("order", ORDERS)

@@ -90,9 +90,6 @@ class FlowBounds:
         self.limits, self.case_mw = limits, limits.flow_mw(case)
         self.forward, self.backward = limits.direction.maximum(0), -limits.direction.minimum(0)
 
-    def flow_mw(self, state: State) -> Floats:
-        return self.forward @ state.from_mva.real + self.backward @ state.to_mva.real
-
     def bound_mw(self, level: Level) -> Floats:
         """A headroom counts from the case's flow. Where that runs the other way, it is ramped too."""
         start = np.maximum(self.case_mw, self.case_mw * min(level.pool, level.contracts))
@@ -100,7 +97,7 @@ class FlowBounds:
 
     def breaches(self, state: State, level: Level, remedy: str) -> Iterator[Breach]:
         limits, bus, bound = self.limits, state.network.buses.label, self.bound_mw(level)
-        excess = self.flow_mw(state) - bound
+        excess = limits.flow_mw(state) - bound
         for row in np.flatnonzero(excess > 0):
             yield Breach(
                 excess[row],

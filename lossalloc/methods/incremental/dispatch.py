@@ -107,7 +107,7 @@ class Operator:
         output = bilateral + point.pool_mw[fleet.node]
 
         bound = self._flows.bound_mw(level)
-        room = bound - self._flows.flow_mw(point.state)
+        room = bound - self._flows.limits.flow_mw(point.state)
         self._watched |= room <= WATCHED_FRACTION * np.abs(bound)
         watched = np.flatnonzero(self._watched)
         shifts = self._shift_factors(point.state, watched)

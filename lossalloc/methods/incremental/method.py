@@ -84,7 +84,7 @@ def allocate(study: Study, options: Options) -> Allocation:
         details["binding_limits"] = tables.binding_limits(flows, end, prices)
     columns = {}
     if np.abs(supplied_mw - loss_mw).max() > tables.IDLE_MW:
-        columns["supplied_mw"] = np.append(supplied_mw, np.zeros(study.network.island_count))
+        columns["from_supplier_mw"] = np.append(supplied_mw, np.zeros(study.network.island_count))
     return Allocation(
         Slots.TRANSACTIONS,
         loss_mw=np.concatenate([loss_mw, pool_loss_mw]),
@@ -145,7 +145,7 @@ def _notes(study: Study, costs: PoolCosts, tally: Tally, options: Options, is_un
     if abs(tally.zero_load_mw) >= NEGLIGIBLE_BREACH_MW:
         yield "The loss at zero load belongs to no contract. The pool generates it, and bears it."
     unkept = FlowBounds(limits.subset(np.flatnonzero(is_unkept)), study.state)
-    is_over = unkept.flow_mw(end) > unkept.bound_mw(tally.point.level) + NEGLIGIBLE_BREACH_MW
+    is_over = unkept.limits.flow_mw(end) > unkept.bound_mw(tally.point.level) + NEGLIGIBLE_BREACH_MW
     if is_over.any():
         names = name_some(dict.fromkeys(unkept.limits.label[is_over]))
         yield f"The final flow is over the limit of {names}, which no dispatch was asked to keep."

@@ -57,6 +57,7 @@ def generation(ramp: Ramp, end: Point, prices: Prices | None) -> Detail:
     return Detail(
         "Generation by bus",
         frame[ramp.has_units | (np.abs(bilateral) + np.abs(pool) > IDLE_MW)],
+        digits=2,
         caption="Bilateral generation includes the losses that the bus supplies.",
         rank_by="total_mw",
         has_total=True,
@@ -74,7 +75,7 @@ def binding_limits(flows: FlowBounds, end: Point, prices: Prices) -> Detail:
     columns = {
         "from": bus[limits.from_bus],
         "to": bus[limits.to_bus],
-        "flow_mw": flows.flow_mw(end.state),
+        "flow_mw": limits.flow_mw(end.state),
         "price_per_mwh": prices.limits,
     }
     frame = pd.DataFrame(columns, index=pd.Index(limits.label, name="branch"))
