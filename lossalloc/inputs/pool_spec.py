@@ -25,6 +25,8 @@ _TEMPLATE = """\
 # Amounts are MW delivered. The generation that covers the loss stays with the party `pool`.
 
 method: dsi           # or any other method for transactions; see `lossalloc list`
+options:
+  dispatch: case      # for `incremental`: the pool is dispatched already
 schedule: included
 buses: {numbering}
 

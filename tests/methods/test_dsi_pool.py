@@ -91,6 +91,13 @@ def test_names_come_back_as_they_are(names, tmp_path):
     assert len(lossalloc.run(net, tmp_path / "pool.yaml").allocation) == 7
 
 
+def test_incremental_does_not_dispatch_the_pool_again(tmp_path):
+    net = shipped("rts24")  # its plants have costs and minimum outputs
+    result = lossalloc.run(net, written(net, "psp", tmp_path), method="incremental")
+    assert result.allocation.mw.sum() == pytest.approx(2850)
+    assert result.unallocated_mw == pytest.approx(0, abs=0.01)
+
+
 def test_refusals(monkeypatch):
     with pytest.raises(InputError, match="from_pool takes ebe or psp, not 'all'"):
         lossalloc.starter_spec(ring(), from_pool="all")
