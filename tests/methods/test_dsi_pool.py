@@ -94,7 +94,9 @@ def test_names_come_back_as_they_are(names, tmp_path):
 def test_incremental_does_not_dispatch_the_pool_again(tmp_path):
     net = shipped("rts24")  # its plants have costs and minimum outputs
     result = lossalloc.run(net, written(net, "psp", tmp_path), method="incremental")
-    assert result.allocation.mw.sum() == pytest.approx(2850)
+    assert result.allocation.mw.sum() == pytest.approx(
+        study_of(net).state.generation_and_load_mw(False)[1].sum()
+    )
     assert result.unallocated_mw == pytest.approx(0, abs=0.01)
 
 
