@@ -5,9 +5,12 @@ License. They come from the package `simbench`, and are not kept in this reposit
 """
 
 import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from benchmarks.harness import ROOT
 
@@ -22,6 +25,24 @@ def simbench_year(folder: Path = FOLDER) -> tuple[Path, Path]:
     if not (case.exists() and profiles.exists()):
         _write(case, profiles)
     return case, profiles
+
+
+def pandapower_losses(case: Path, profiles: Path, rows: np.ndarray) -> tuple[np.ndarray, float]:
+    """pandapower's loss in these intervals, and the median seconds of its `runpp` alone."""
+    import pandapower
+
+    net, losses, seconds = pandapower.from_json(str(case)), [], []
+    sample = pq.read_table(profiles).take(rows).to_pandas()
+    parts = sample.columns.str.split(".", expand=True).reorder_levels([0, 2, 1])
+    sample = sample.set_axis(parts, axis="columns").sort_index(axis="columns")
+    for _, row in sample.iterrows():
+        for kind, quantity in dict.fromkeys(key[:2] for key in row.index):
+            net[kind][quantity] = row[kind, quantity].rename(int)
+        start = time.perf_counter()
+        pandapower.runpp(net, lightsim2grid=False)
+        seconds.append(time.perf_counter() - start)
+        losses.append(net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum())
+    return np.array(losses), float(np.median(seconds))
 
 
 def _write(case: Path, profiles: Path) -> None:

@@ -1,6 +1,5 @@
 """Array types and the few array operations that every numerical package needs."""
 
-from dataclasses import fields
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,11 +18,11 @@ class ReadOnlyArrays:
     """Base for frozen dataclasses whose arrays must not change either."""
 
     def __post_init__(self) -> None:
-        for field in fields(self):  # type: ignore[arg-type]
-            value = getattr(self, field.name)
-            array = value.data if sp.issparse(value) else value
-            if isinstance(array, np.ndarray):
-                array.flags.writeable = False
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+            elif sp.issparse(value):
+                value.data.setflags(write=False)
 
 
 def texts(values: Any) -> Texts:

@@ -21,13 +21,12 @@ from lossalloc.methods.base import GENERATOR_SHARE
 from lossalloc.report.formats.json import to_json
 from lossalloc.settlement.cluster import require_dask
 from lossalloc.settlement.folder import Folder, check_usable
-from lossalloc.settlement.job import Job, code_digest
+from lossalloc.settlement.job import Job
 from lossalloc.settlement.procedure import settle_missing
 from lossalloc.settlement.statement import Statement, StatementProvenance
 from lossalloc.settlement.stored import load_statement, store_statement
 from lossalloc.settlement.totals import Totals
 from lossalloc.settlement.trial import try_method
-from lossalloc.version import __version__
 
 
 def settle(
@@ -64,21 +63,25 @@ def settle(
         profiles_sha256=table.sha256,
         timezone=None if table.times.tz is None else str(table.times.tz),
     )
-    reading = {"timezone": timezone, "date order": date_order, "decimal mark": decimal}
-    folder = Folder(Path(output), _inputs(job, origin) | reading)
+    reading = {"timezone": timezone, "date_order": date_order, "decimal": decimal}
+    folder = Folder(Path(output), _inputs(request, job, origin) | reading)
+    other = folder.other_version()
+    if other is not None and folder.is_finished():
+        return _noting(load_statement(folder.path), other, "it is shown as stored")
+
     if not folder.is_begun():
         _check_values(table)
     allocation = try_method(job, table)
     reason = why_not_compensated(job.method_name, allocation) if allocation else None
     if reason and job.market.wants_compensation:
         job, notes = replace(job, compensation_options=None), (*notes, reason)
-    notes += request.idle_options(_options(job))
-
     with folder.claimed():
         settle_missing(job, table, folder, workers, scheduler)
         totals = Totals(job, table, map(folder.summary, range(job.chunk_count)))
-        statement = _statement(job, origin, totals, notes)
+        statement = _statement(job, origin, totals, (*notes, *request.idle_options(_options(job))))
         store_statement(folder, statement, to_json(statement))
+    if other is not None:
+        return _noting(statement, other, "it was not finished, and has been settled afresh")
     return statement
 
 
@@ -101,7 +104,11 @@ def _job(
 ) -> tuple[Job, tuple[str, ...]]:
     from lossalloc.inputs.binding.profiles import bind_profiles  # imports pandapower
 
-    network, (drive, notes) = setup.network, bind_profiles(setup, profiles)
+    drive, notes = bind_profiles(setup, profiles)
+    # Causes and notes are stored, and must not depend on where the case lies.
+    name = Path(setup.case.name).name
+    network, notes = replace(setup.network, name=name), (*setup.notes, *notes)
+    notes = tuple(note.replace(setup.case.name, name) for note in notes)
     if overrides_price and drive.price_column is not None:
         drive = replace(drive, price_column=None)
         notes += (f"The price of {request.price:g} takes the place of the column price.",)
@@ -111,7 +118,7 @@ def _job(
         notes += chosen.notes(network)
     job = Job(
         network=network,
-        balancing=setup.balancing,
+        balancing=setup.balancing and replace(setup.balancing, name=name),
         market=setup.market,
         drive=drive,
         method_name=request.method.name,
@@ -124,7 +131,7 @@ def _job(
     )
     if setup.market.wants_compensation and job.by == "transaction":
         job = replace(job, compensation_options=request.options(COMPENSATION_OPTIONS))
-    return job, (*setup.notes, *notes)
+    return job, notes
 
 
 def _options(job: Job) -> dict[str, Any]:
@@ -132,18 +139,23 @@ def _options(job: Job) -> dict[str, Any]:
     return {**job.options, **for_zones, **(job.compensation_options or {})}
 
 
-def _inputs(job: Job, origin: StatementProvenance) -> dict[str, Any]:
-    """All that the figures depend on, under the names by which a change is reported."""
+def _inputs(request: Request, job: Job, origin: StatementProvenance) -> dict[str, Any]:
+    """All that the figures depend on but the code. An option's default belongs to the code."""
     return {
-        "lossalloc": f"{__version__} {code_digest()}",
         "case": origin.case_sha256,
         "spec": origin.spec_sha256,
         "profiles": origin.profiles_sha256,
         "method": job.method_name,
-        "options": _options(job),
+        "options": {name: value for name, value in _options(job).items() if name in request.given_options},
         "price": job.price,
         "reference": job.reference.name,
     }
+
+
+def _noting(statement: Statement, version: str, outcome: str) -> Statement:
+    """The note is about this call, so it is not stored."""
+    note = f"Another build of lossalloc (version {version}) made this folder: {outcome}."
+    return replace(statement, notes=(*statement.notes, note))
 
 
 def _check_values(profiles: Profiles) -> None:

@@ -5,10 +5,16 @@ import click
 import lossalloc
 from lossalloc.cli import flags
 from lossalloc.cli.failures import NO_SOLUTION, exit_afterwards
+from lossalloc.cli.output import shows_result
 from lossalloc.cli.report import report
 
-# Here -o names the folder. The other flags that say what is printed are those of `report`.
-_SHOWING = [flag for flag in report.params if flag.name in ("format_", "table", "top")]
+
+@shows_result
+def _settle(folder: str, **arguments: Any) -> "lossalloc.Statement":
+    statement = lossalloc.settle(output=folder, **arguments)
+    if not statement.complete:
+        exit_afterwards(NO_SOLUTION)
+    return statement
 
 
 @click.command()
@@ -32,18 +38,14 @@ _SHOWING = [flag for flag in report.params if flag.name in ("format_", "table", 
 @click.option("--decimal", type=click.Choice([".", ","]), help="For numbers such as 1.234.")
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Processes. Default: one a core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Send the work to this Dask scheduler instead.")
-@click.pass_context
-def settle(context: click.Context, /, **arguments: Any) -> None:
+def settle(output: str, **arguments: Any) -> None:
     """Allocate and price every interval of the profiles, and add them up into a statement.
 
     If it is cut short, the same command goes on from where it was. Exit status 3 means that some intervals
     failed, and that the statement lacks them.
     """
-    showing = {name: arguments.pop(name) for name in ("format_", "table", "top")}
-    statement = lossalloc.settle(**arguments)
-    context.invoke(report, folder=arguments["output"], output=None, **showing)
-    if not statement.complete:
-        exit_afterwards(NO_SOLUTION)
+    _settle(folder=output, output=None, **arguments)
 
 
-settle.params += _SHOWING
+# Here -o names the folder. The other flags that say what is printed are those of `report`.
+settle.params += [flag for flag in report.params if flag.name not in ("folder", "output")]

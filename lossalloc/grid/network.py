@@ -11,7 +11,17 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, Sparse, Texts, selection, sum_by
+from lossalloc.arrays import (
+    Bools,
+    Complexes,
+    Floats,
+    Ints,
+    ReadOnlyArrays,
+    Sparse,
+    Texts,
+    fractions,
+    selection,
+)
 
 DEAD = -1
 
@@ -183,12 +193,32 @@ class Network(ReadOnlyArrays):
 
     def schedule(self, dispatch: Dispatch) -> Complexes:
         """(3, nodes) per unit: the scheduled injection is s[0] + s[1] |V| + s[2] |V|²."""
-        node, following = self.elements.node, self.elements.follows_voltage
-        total = sum_by(node, dispatch.element_mva, self.node_count) + dispatch.extra_mva
-        demand = sum_by(node[following], dispatch.element_mva[following], self.node_count)
-        dependence = self.nodes.voltage_dependence
-        varying = demand.real * dependence.real + 1j * demand.imag * dependence.imag
-        return np.vstack([total - varying.sum(axis=0), varying]) / self.base_mva
+        schedule = np.zeros((3, self.node_count), complex)
+        schedule[0] = self._node_totals @ dispatch.element_mva + dispatch.extra_mva
+        if self.has_voltage_dependence:
+            demand = self._node_totals @ (dispatch.element_mva * self.elements.follows_voltage)
+            dependence = self.nodes.voltage_dependence
+            schedule[1:] = demand.real * dependence.real + 1j * demand.imag * dependence.imag
+            schedule[0] -= schedule[1:].sum(axis=0)
+        schedule.view(float)[:] /= self.base_mva
+        return schedule
+
+    @cached_property
+    def has_voltage_dependence(self) -> bool:
+        return bool(self.nodes.voltage_dependence.any())
+
+    @cached_property
+    def unscheduled_parts(self) -> tuple[Floats, Floats]:
+        """By element: its part of the P, and of the Q, that its node injects beyond the schedule."""
+        elements, count = self.elements, self.node_count
+        holding = elements.holds_voltage.astype(float)
+        return fractions(elements.node, elements.slack_weight, count), fractions(
+            elements.node, holding, count
+        )
+
+    @cached_property
+    def _node_totals(self) -> Sparse:
+        return selection(self.elements.node, self.node_count, 1 + 0j).T
 
     def _two_ended(self, at_from: Complexes | float, at_to: Complexes | float) -> Sparse:
         branches, width = self.branches, self.node_count

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Complexes, Floats, ReadOnlyArrays, fractions, sum_by
+from lossalloc.arrays import Bools, Complexes, Floats, ReadOnlyArrays, sum_by
 from lossalloc.grid.jacobian import Jacobian, scheduled_power
 from lossalloc.grid.network import Dispatch, Network
 
@@ -68,7 +68,10 @@ class State(ReadOnlyArrays):
         """What each node injects beyond its schedule: P at the slack, Q where generators hold voltage."""
         network = self.network
         power = self.voltage * np.conj(network.admittance @ self.voltage)
-        return (power - scheduled_power(self.schedule, np.abs(self.voltage))) * network.base_mva
+        scheduled = self.schedule[0]
+        if network.has_voltage_dependence:
+            scheduled = scheduled_power(self.schedule, np.abs(self.voltage))
+        return (power - scheduled) * network.base_mva
 
     @cached_property
     def island_slack_mw(self) -> Floats:
@@ -80,17 +83,19 @@ class State(ReadOnlyArrays):
     def element_mva(self) -> Complexes:
         """Each element's power as solved. `dispatch.extra_mva` belongs to no element."""
         network = self.network
-        elements, node, count = network.elements, network.elements.node, network.node_count
-        magnitude, dependence = np.abs(self.voltage), network.nodes.voltage_dependence
-        change = dependence[0] * (magnitude - 1) + dependence[1] * (magnitude**2 - 1)
-        change = change[node] * elements.follows_voltage
-        setpoint, unscheduled = self.dispatch.element_mva, self.unscheduled_mva[node]
-        active = setpoint.real * (1 + change.real)
-        active += unscheduled.real * fractions(node, elements.slack_weight, count)
-        reactive = setpoint.imag * (1 + change.imag)
-        reactive += unscheduled.imag * fractions(node, elements.holds_voltage.astype(float), count)
-        drawn = self.voltage[node] * np.conj(elements.admittance @ self.voltage) * network.base_mva
-        return active + 1j * reactive - drawn
+        elements, node, power = network.elements, network.elements.node, self.dispatch.element_mva + 0j
+        if network.has_voltage_dependence:
+            magnitude, dependence = np.abs(self.voltage), network.nodes.voltage_dependence
+            change = dependence[0] * (magnitude - 1) + dependence[1] * (magnitude**2 - 1)
+            change = change[node] * elements.follows_voltage
+            power.real *= 1 + change.real
+            power.imag *= 1 + change.imag
+        unscheduled, (active, reactive) = self.unscheduled_mva[node], network.unscheduled_parts
+        power.real += unscheduled.real * active
+        power.imag += unscheduled.imag * reactive
+        if elements.admittance.nnz:
+            power -= self.voltage[node] * np.conj(elements.admittance @ self.voltage) * network.base_mva
+        return power
 
     def generation_and_load_mw(self, netting: bool) -> tuple[Floats, Floats]:
         """Each node's generation and load, neither negative.
@@ -99,9 +104,8 @@ class State(ReadOnlyArrays):
         With `netting`, only the larger of the two remains at a node, less the smaller.
         """
         network = self.network
-        power = np.concatenate([self.element_mva.real, self.dispatch.extra_mva.real])
-        node = np.concatenate([network.elements.node, np.arange(network.node_count)])
-        generation = sum_by(node, np.maximum(power, 0), network.node_count)
-        load = sum_by(node, np.maximum(-power, 0), network.node_count)
+        node, power, extra = network.elements.node, self.element_mva.real, self.dispatch.extra_mva.real
+        generation = sum_by(node, np.maximum(power, 0), network.node_count) + np.maximum(extra, 0)
+        load = sum_by(node, np.maximum(-power, 0), network.node_count) + np.maximum(-extra, 0)
         common = np.minimum(generation, load) if netting else 0.0
         return generation - common, load - common

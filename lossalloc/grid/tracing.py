@@ -175,10 +175,11 @@ def _graph(tail: Ints, head: Ints, count: int) -> Sparse:
 
 def _reached(start: Bools, tail: Ints, head: Ints) -> Bools:
     """The nodes of `start`, and those to which the edges tail -> head lead from them."""
-    if not (start[tail] & ~start[head]).any():
+    leads_out = np.flatnonzero(~start[head])
+    tail, head, root = tail[leads_out], head[leads_out], len(start)
+    if not start[tail].any():
         return start
-    root, first = len(start), np.flatnonzero(start)
-    graph = _graph(np.append(tail, np.full(len(first), root)), np.append(head, first), root + 1)
-    reached = np.zeros(root + 1, bool)
+    graph = _graph(np.where(start[tail], root, tail), head, root + 1)  # all of `start` as one node
+    reached = np.append(start, True)
     reached[breadth_first_order(graph, root, return_predecessors=False)] = True
     return reached[:root]

@@ -78,18 +78,22 @@ def element_shares(slots: Slots, study: Study) -> tuple[Ints, Floats]:
     network, power = study.network, study.state.element_mva
     node, count = network.elements.node, network.node_count
     feeding, drawing = np.maximum(power.real, 0), np.maximum(-power.real, 0)
-    net = sum_by(node, power.real, count)[node]
+    apparent = np.abs(power)
 
     def parts(weights: Floats, members: Bools | bool = True) -> Floats:
         # Where no active power tells, apparent power does: a synchronous condenser has a share too.
-        for fallback in (np.abs(power) * members, np.abs(power), network.elements.slack_weight, 1.0):
-            weights = np.where(sum_by(node, weights, count)[node] > IDLE_MW, weights, fallback)
+        for fallback in (apparent * members, apparent, network.elements.slack_weight, 1.0):
+            total = sum_by(node, weights, count)[node]
+            if (is_told := total > IDLE_MW).all():
+                return weights / total
+            weights = np.where(is_told, weights, fallback)
         return fractions(node, weights, count)
 
     if slots is Slots.SIDES:
         generates = is_generation(power.real, network.elements.holds_voltage)
         sides = [parts(feeding, generates), parts(drawing, ~generates)]
         return np.concatenate([node, node + count]), np.concatenate(sides)
+    net = sum_by(node, power.real, count)[node]
     return node, parts(feeding * (net > IDLE_MW) + drawing * (net < -IDLE_MW))
 
 

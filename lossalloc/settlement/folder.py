@@ -12,11 +12,16 @@ from filelock import FileLock, Timeout
 
 from lossalloc.atomic import write_atomically
 from lossalloc.errors import InputError, name_some
-from lossalloc.settlement.record import SettledChunk
+from lossalloc.settlement.job import code_digest
+from lossalloc.settlement.record import DETAILED, SettledChunk
+from lossalloc.version import __version__
 
 FORMAT = 1
 MANIFEST, LOCK, CHECKPOINTS = "settlement.json", ".lock", "checkpoints"
-_LEFT_BY_A_KILL = re.compile(r"\.[0-9a-f]{12}\.partial")
+STATEMENT, SERIES, GRID = "statement.json", "intervals.parquet", "grid.json"
+_IN_CHUNKS = "|".join([CHECKPOINTS, *DETAILED])
+_OF_A_SETTLEMENT = re.compile(rf"{STATEMENT}|{SERIES}|{GRID}|({_IN_CHUNKS})/\d{{6,}}\.(json|parquet)")
+_LEFT_BY_A_KILL = re.compile(rf"(({_IN_CHUNKS})/)?\.[0-9a-f]{{12}}\.partial")
 _PUT_BY_A_FILE_MANAGER = (".DS_Store", "Thumbs.db", "desktop.ini")
 _REMEDY = "Name a new folder with -o, or delete this one to start again."
 
@@ -25,8 +30,14 @@ class Folder:
     """A chunk is finished once its checkpoint is there, which is written after its other files."""
 
     def __init__(self, path: Path, inputs: Mapping[str, Any]) -> None:
+        """A later release may add to `inputs` only what is None unless it is asked for."""
         self.path = path
-        self._inputs = json.loads(json.dumps(inputs))
+        self._build = {"version": __version__, "code_sha256": code_digest()}
+        self._manifest: dict[str, Any] = {
+            "format": FORMAT,
+            "build": self._build,
+            "inputs": json.loads(json.dumps(inputs)),
+        }
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
@@ -43,40 +54,61 @@ class Folder:
                 ) from None
         try:
             if not self.is_begun():
-                self.write(MANIFEST, json_bytes({"format": FORMAT, "inputs": self._inputs}, indent=2))
-            for leftover in [*self.path.glob(".*"), *self.path.glob("*/.*")]:
-                if _LEFT_BY_A_KILL.fullmatch(leftover.name):
-                    leftover.unlink(missing_ok=True)
+                with _explained(self.path):
+                    self._remove(_OF_A_SETTLEMENT)
+                self.write(MANIFEST, json_bytes(self._manifest, indent=2))
+            with _explained(self.path):
+                self._remove(_LEFT_BY_A_KILL)
             yield
         finally:
             lock.release()
 
     def is_begun(self) -> bool:
-        """Whether the folder holds this very settlement. One that holds anything else is refused."""
+        """Whether this build of lossalloc has begun this settlement here."""
+        return self._stored_build() == self._build
+
+    def is_finished(self) -> bool:
+        return (self.path / STATEMENT).exists()
+
+    def other_version(self) -> str | None:
+        """That of another build of lossalloc, if one has begun this settlement here."""
+        build = self._stored_build()
+        return None if build is None or build == self._build else str(build.get("version"))
+
+    def _stored_build(self) -> dict[str, Any] | None:
+        """A folder that holds anything but a settlement of these inputs is refused."""
         check_usable(self.path)
         if not (self.path / MANIFEST).exists():
-            return False
-        stored = read_manifest(self.path)["inputs"]
-        if changed := [name for name, value in self._inputs.items() if stored.get(name) != value]:
+            return None
+        stored = read_manifest(self.path)
+        inputs = self._manifest["inputs"].items()
+        if changed := [
+            name.replace("_", " ") for name, value in inputs if stored["inputs"].get(name) != value
+        ]:
             raise InputError(
                 f"{self.path}: it holds a settlement of other inputs, and results are never mixed. "
                 f"Changed since then: {', '.join(changed)}. {_REMEDY}"
             )
-        return True
+        return stored["build"]
+
+    def _remove(self, pattern: re.Pattern[str]) -> None:
+        for file in [*self.path.glob("*"), *self.path.glob("*/*")]:
+            if pattern.fullmatch(file.relative_to(self.path).as_posix()):
+                file.unlink(missing_ok=True)
 
     def store(self, chunk: SettledChunk) -> None:
         files = {f"{table}/{chunk.number:06}.parquet": data for table, data in chunk.files.items()}
         for name, data in files.items():
             self.write(name, data)
         checksums = {name: zlib.crc32(data) for name, data in files.items()}
-        content = {"inputs": self._inputs, "files": checksums, **chunk.summary}
+        content = {"settlement": self._manifest, "files": checksums, **chunk.summary}
         self.write(_checkpoint(chunk.number), json_bytes(content))
 
     def holds(self, number: int) -> bool:
         """Whether a chunk is there and whole. One that is not will be settled again."""
         try:
             summary = json.loads((self.path / _checkpoint(number)).read_bytes())
-            return summary["inputs"] == self._inputs and all(
+            return summary["settlement"] == self._manifest and all(
                 zlib.crc32((self.path / name).read_bytes()) == checksum
                 for name, checksum in summary["files"].items()
             )
@@ -113,14 +145,17 @@ def check_usable(path: Path) -> None:
 def read_manifest(path: Path) -> dict[str, Any]:
     try:
         manifest = json.loads((path / MANIFEST).read_bytes())
-        is_newer, _ = manifest["format"] > FORMAT, manifest["inputs"].keys()
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
-        raise InputError(
-            f"{path}: this is no settlement, since it has no sound {MANIFEST}. Check the folder's name."
-        ) from None
+        is_newer = manifest["format"] > FORMAT
+        is_sound = all(isinstance(manifest.get(key), dict) for key in ("build", "inputs"))
+    except (OSError, ValueError, LookupError, TypeError):
+        is_newer = is_sound = False
     if is_newer:
         raise InputError(
             f"{path}: it has format {manifest['format']}, from a later lossalloc. Upgrade to open it."
+        )
+    if not is_sound:
+        raise InputError(
+            f"{path}: this is no settlement: it has no sound {MANIFEST}. Check the folder's name."
         )
     return manifest
 

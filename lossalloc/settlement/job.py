@@ -36,7 +36,7 @@ class Feed:
     def applied(self, standing: Complexes, values: Floats) -> Complexes:
         """(intervals, entries)."""
         vectors = np.tile(standing, (len(values), 1))
-        fed = values[:, self.column]
+        fed = values.T[self.column].T  # the values lie column by column
         if np.isfinite(self.limits).any():
             fed = np.clip(fed, *self.limits)
         vectors.view(float)[:, self.place] = fed * self.factor

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from lossalloc.arrays import texts
 from lossalloc.errors import InputError
 from lossalloc.gridmap import GridMap
-from lossalloc.settlement.folder import Folder, json_bytes, read_manifest
+from lossalloc.settlement.folder import GRID, SERIES, STATEMENT, Folder, json_bytes, read_manifest
 from lossalloc.settlement.ledger import plain_numbers
 from lossalloc.settlement.record import parquet_bytes
 from lossalloc.settlement.statement import (
@@ -23,7 +23,6 @@ from lossalloc.settlement.statement import (
     StatementProvenance,
 )
 
-STATEMENT, SERIES, GRID = "statement.json", "intervals.parquet", "grid.json"
 # Each table of statement.json, less any "_by_month", and the key of its rows.
 _KEYS = {
     "months": "month",
@@ -75,7 +74,7 @@ def load_statement(path: Path) -> Statement:
     except (OSError, ValueError, LookupError, TypeError, pa.ArrowException) as error:
         raise InputError(
             f"{path}: one of {STATEMENT}, {SERIES} and {GRID} is missing or damaged ({error}). "
-            "Run the same `lossalloc settle` again, which writes them anew."
+            "Restore it, or run the same `settle` with the lossalloc that made the folder."
         ) from None
 
 

@@ -8,6 +8,7 @@ from which the rows are then taken.
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ MOST_CELLS_IN_MEMORY = 2_000_000
 COLUMNS_AT_A_TIME = 8
 _PANDAS_INDEX = "__index_level_0__"
 _FLOAT_BYTES = 8
+_PLAIN_TYPES = (pa.float64(), pa.float32(), pa.int64(), pa.int32())
 
 
 @contextmanager
@@ -74,7 +76,9 @@ class ParquetSource(Source):
 
     def check(self, faults: list[Fault]) -> None:
         with _open(self.path) as file:
-            for group, first_row, _ in _row_groups(file):
+            for group, first_row, rows in _row_groups(file):
+                if self._sound_block(file, group, rows) is not None:
+                    continue
                 for _ in self._pieces(file, group, first_row, faults):
                     if len(faults) >= MOST_FAULTS:
                         return
@@ -83,6 +87,9 @@ class ParquetSource(Source):
         width = len(self.layout.values)
         with _open(self.path) as file:
             for group, first_row, rows in _row_groups(file):
+                if (block := self._sound_block(file, group, rows)) is not None:
+                    yield block
+                    continue
                 pieces = self._pieces(file, group, first_row, faults)
                 if rows * width > MOST_CELLS_IN_MEMORY:
                     yield from self._through_disk(pieces, rows, width)
@@ -91,6 +98,21 @@ class ParquetSource(Source):
                 for column, start, piece in pieces:
                     values[column, start : start + len(piece)] = piece
                 yield values.T
+
+    def _sound_block(self, file: Any, group: int, rows: int) -> Values | None:
+        """A short row group of plain numbers in one go. None for any other, which is read in pieces."""
+        if not self._plain_names or rows * len(self._plain_names) > MOST_CELLS_IN_MEMORY:
+            return None
+        table = file.read_row_group(group, self._plain_names, use_threads=False)
+        (batch,) = table.combine_chunks().to_batches()
+        values = np.asarray(batch.to_tensor(null_to_nan=True, row_major=False), float)
+        return values if values.min() >= -LARGEST_NUMBER and values.max() <= LARGEST_NUMBER else None
+
+    @cached_property
+    def _plain_names(self) -> list[str]:
+        fields = [self._fields[position] for position in self.layout.values]
+        is_plain = all(field.type in _PLAIN_TYPES for field in fields)
+        return [field.name for field in fields] if is_plain else []
 
     def _pieces(
         self, file: Any, group: int, first_row: int, faults: list[Fault]

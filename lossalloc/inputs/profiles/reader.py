@@ -72,7 +72,7 @@ class Profiles:
             raise ValueError("a chunk needs at least one row")
         faults: list[Fault] = []
         first = filled = 0
-        chunk = np.empty((min(size, len(self)), len(self.columns)))
+        chunk = np.empty((min(size, len(self)), len(self.columns)), order="F")  # as the blocks are
         for block in self._source.blocks(faults):
             self._check_unchanged()
             if faults:
@@ -84,7 +84,7 @@ class Profiles:
                 if filled == len(chunk):
                     yield first, chunk
                     first, filled = first + filled, 0
-                    chunk = np.empty((min(size, len(self) - first), len(self.columns)))
+                    chunk = np.empty((min(size, len(self) - first), len(self.columns)), order="F")
         if first < len(self):
             raise self._changed()
 
