@@ -93,7 +93,8 @@ def _with_plots(result: Any, format: str, table: str | None, plot: str | None, t
         return to_html(_document(result, table), plots, top)
     if not plots:
         raise InputError("this result has nothing to plot. Write it in another format.")
-    image = plots[0].image(format)
+    source = filter(None, [result.provenance.case, getattr(result, "method", None)])
+    image = plots[0].image(format, ", ".join(source))
     return image.decode() if format == "svg" else image
 
 

@@ -19,12 +19,12 @@ WIDEST_UPRIGHT_EM = 68  # a wider table is printed across the page
 
 
 def to_html(document: Document, plots: Sequence[Plot], top: int) -> str:
-    """A plot goes before the table that it explains. `top` rows of a table lie open; 0 for the usual."""
+    """A plot stands by the table that it explains. `top` rows of a table lie open; 0 for the usual."""
     keys = {table.key for table in document.tables}
     sections = []
-    for table in document.tables:
-        sections += [_plot(plot) for plot in plots if plot.table == table.key]
-        sections.append(_table(table.for_reading(), top, is_alone=len(keys) == 1))
+    for table in sorted(document.tables, key=lambda table: table.on_request):
+        own = [_plot(plot) for plot in plots if plot.table == table.key]
+        sections += [*own[:1], _table(table.for_reading(), top, is_alone=len(keys) == 1), *own[1:]]
     sections += [_plot(plot) for plot in plots if plot.table not in keys]
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
@@ -40,7 +40,7 @@ def to_html(document: Document, plots: Sequence[Plot], top: int) -> str:
 
 
 def _plot(plot: Plot) -> dict[str, Any]:
-    svg = plot.image("svg", titled=False).decode()
+    svg = plot.image("svg").decode()
     # Each drawing numbers its groups from 1, and an id must be unique on the page.
     svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
     svg = re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg, count=2)
@@ -58,15 +58,14 @@ def _table(table: Table, top: int, is_alone: bool) -> dict[str, Any]:
         summary = f"The {kept:,} {which} of {count:,} rows stand above; the others are folded away."
     shown, rest, footer = (row_texts(part, table.columns) for part in (rows, folded, table.footer))
     headings = [[printable(line) for line in column.heading.split("\n")] for column in table.columns]
-    lengths = [
-        max(map(len, [*lines, *cells]))
-        for lines, *cells in zip(headings, *shown, *rest, *footer, strict=True)
-    ]
+    # A heading wraps between its words.
+    words = [max(" ".join(lines).split(" "), key=len) for lines in headings]
+    lengths = [max(map(len, texts)) for texts in zip(words, *shown, *rest, *footer, strict=True)]
     kinds = [
-        "" if column.digits is not None else "text" if length <= MOST_UNBROKEN else "prose"
+        " ".join(["text"] * (column.digits is None) + ["long"] * (length > MOST_UNBROKEN))
         for column, length in zip(table.columns, lengths, strict=True)
     ]
-    width = sum(0.6 * min(length, MOST_UNBROKEN) + 1.2 for length in lengths)
+    width = sum(0.66 * min(length, MOST_UNBROKEN) + 1.2 for length in lengths)
     return {
         "id": f"table-{table.key}",
         "title": table.title,

@@ -18,6 +18,8 @@ _PREAMBLE = r"""\documentclass{article}
 \setlength{\LTpre}{0pt}
 \setlength{\LTpost}{4pt}
 \raggedright
+\newcommand{\needlines}[1]{\par\penalty0
+  \ifdim\dimexpr\pagegoal-\pagetotal\relax<#1\baselineskip\newpage\fi}
 \begin{document}"""
 _GREEK = dict(
     zip(
@@ -44,7 +46,8 @@ _ESCAPES = {
 }
 _NOT_IN_T1, _ALSO_IN_THE_FONTS = "ĦħĸĿŀŉŦŧſ", "ȘșȚț€£¥§°±²³µ·«»‘’‚“”„…"
 LONGEST_WORD = 20  # characters; a longer one may break anywhere, and a heading wraps there
-WIDEST_TEXT_EM, PAGE_POINTS = 26, 755
+WIDEST_TEXT_EM, PAGE_POINTS = 32, 755
+PAGE_ROWS, TITLE_LINES = 30, 8
 # From large to small: the command, the width of an em and the space between two columns, in points.
 _SIZES = (
     (r"\small", 9.3, 12),
@@ -107,7 +110,9 @@ def _table(table: Table) -> str:
     columns = [_typeset(column, [row[n] for row in texts]) for n, column in enumerate(table.columns)]
     size, em, gap = next((size for size in _SIZES if _fits(columns, *size[1:])), _SIZES[-1])
     parts = [_longtable(part, len(table.rows), size) for part in _side_by_side(columns, em, gap)]
-    title = f"\n\\subsection*{{{escape(table.title)}}}"
+    # A table that fits one page is kept on one, and no title is left behind at the foot of a page.
+    lines = TITLE_LINES + (len(texts) if len(texts) <= PAGE_ROWS else 3)
+    title = f"\n\\needlines{{{lines}}}\n\\subsection*{{{escape(table.title)}}}"
     return "\n".join([title, "\n\\bigskip\n".join(parts), f"{escape(table.caption)}\\par"])
 
 
@@ -147,16 +152,14 @@ def _side_by_side(columns: Sequence[_Typeset], em: float, gap: float) -> Iterato
 
 def _longtable(columns: Sequence[_Typeset], body_rows: int, size: str) -> str:
     lines = [" & ".join(row) + r" \\" for row in zip(*(column.cells for column in columns), strict=True)]
-    # A starred break keeps the footer on one page with the last row.
-    held = [f"{line}*" if body_rows - 1 <= n < len(lines) - 1 else line for n, line in enumerate(lines)]
     return "\n".join(
         [
             f"{{{size}\\begin{{longtable}}{{{''.join(column.alignment for column in columns)}}}",
             r"\toprule",
             " & ".join(column.heading for column in columns) + r" \\",
             r"\midrule\endhead",
-            *held[:body_rows],
-            *([r"\midrule", *held[body_rows:]] if held[body_rows:] else []),
+            *lines[:body_rows],
+            *([r"\midrule", *lines[body_rows:]] if lines[body_rows:] else []),
             r"\bottomrule",
             r"\end{longtable}}",
         ]

@@ -1,6 +1,7 @@
 """A workbook: a sheet for the header and the notes, then a sheet for each table."""
 
 import io
+import math
 import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -39,6 +40,10 @@ def _sheet_names(tables: Sequence[Table]) -> Iterator[str]:
             name = f"{stem[: LONGEST_SHEET_NAME - 1 - len(str(number))]}_{number}"
         taken.add(name.casefold())
         yield name
+
+
+def _pattern(digits: int | None) -> str:
+    return f"#,##0.{'0' * digits}" if digits else "#,##0"
 
 
 class _Writer:
@@ -83,8 +88,12 @@ class _Writer:
             cells = [row[position] for row in rows]
             longest = max((len(cell) for cell in cells if isinstance(cell, str)), default=0)
             sheet.set_column(position, position, min(max(longest + 2, len(column.key) + 4, 14), 60))
+            usual = self._style(num_format=_pattern(column.digits))
             for row, cell in enumerate(cells, 1):
-                self._cell(sheet, row, position, cell, column.digits)
+                if isinstance(cell, float) and math.isfinite(cell):  # nearly all of a large table
+                    sheet.write_number(row, position, cell, usual)
+                else:
+                    self._cell(sheet, row, position, cell, column.digits)
 
     def _cell(self, sheet: Any, row: int, column: int, cell: Cell, digits: int | None, **look: Any) -> None:
         if isinstance(cell, bool):
@@ -99,5 +108,4 @@ class _Writer:
         elif (number := number_of(cell)) is not None:
             if isinstance(cell, Figure) and cell.digits is not None:
                 digits = cell.digits
-            pattern = f"#,##0.{'0' * digits}" if digits else "#,##0"
-            sheet.write_number(row, column, number, self._style(num_format=pattern, **look))
+            sheet.write_number(row, column, number, self._style(num_format=_pattern(digits), **look))

@@ -83,8 +83,11 @@ class Plot:
     draw: Callable[[Canvas], None]
     table: str | None = None  # the key of the table that it explains
 
-    def image(self, format: str, *, titled: bool = True) -> bytes:
-        """As "svg" or "png". The caller's matplotlib settings neither change it nor are changed."""
+    def image(self, format: str, source: str | None = None) -> bytes:
+        """As "svg" or "png". Given the `source` of its figures, it gets a title, and can stand alone.
+
+        The caller's matplotlib settings neither change it nor are changed.
+        """
         with _SETTINGS_IN_USE, matplotlib.rc_context(), warnings.catch_warnings():
             # In an SVG the viewer's own fonts supply the letters that ours lacks.
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -92,8 +95,9 @@ class Plot:
             matplotlib.rcParams.update({**_STYLE, "svg.hashsalt": self.key})
             canvas = Canvas(has_all_glyphs=format == "svg")
             self.draw(canvas)
-            if titled:
-                canvas.figure.suptitle(canvas.name(self.title, 100), x=0.01, ha="left", weight="bold")
+            if source is not None:
+                title = f"{self.title} ({canvas.name(source, 44)})"
+                canvas.figure.suptitle(title, x=0.01, ha="left", size=11)
             data = io.BytesIO()
             stamps = ("Date", "Creator", "Format", "Type") if format == "svg" else ("Software",)
             canvas.figure.savefig(data, format=format, dpi=DOTS_PER_INCH, metadata=dict.fromkeys(stamps))

@@ -41,7 +41,7 @@ def _of_statement(result: Statement, top: int) -> Iterator[Plot]:
     yield months_plot(result.months)
     yield shares_plot(result.allocation, result.by, "MWh", result.unallocated_mwh, top)
     yield from rate_plots(rates_of(result.allocation, "mwh"), result.by, "allocation")
-    yield from _grid(result, f"{result.reference}, with the intervals weighted by volume", "factors")
+    yield from _grid(result, f"{result.reference}; weighted by volume", "zone_factors")
 
 
 def _grid(result: Any, reference: str, table: str | None = None) -> Iterator[Plot]:

@@ -23,18 +23,18 @@ def grid_plot(grid: GridMap, slack: Sequence[str], reference: str, table: str | 
     def draw(canvas: Canvas) -> None:
         points, known = place(grid.position, grid.links)
         shape = np.ptp(points.imag) / (np.ptp(points.real) or 1)
-        (axes,) = canvas.panels(float(np.clip(7.5 * shape, 2.2, 3.6 if count <= 15 else 6.2)))
-        dense, size = count > MOST_AS_VECTORS, float(np.clip(12_000 / count**0.85 / 3, 0.8, 130))
+        (axes,) = canvas.panels(float(np.clip(7.5 * shape, 2.8, 3.6 if count <= 15 else 6.2)))
+        dense, size = count > MOST_AS_VECTORS, float(np.clip(2400 / count**0.7, 0.8, 130))
         path = np.column_stack(
             [points[grid.links], np.full(len(grid.links), complex(np.nan, np.nan))]
         ).ravel()
-        width = float(np.clip(size**0.5 / 9, 0.12, 1))
+        width = float(np.clip(size**0.5 / 8, 0.12, 1))
         axes.plot(path.real, path.imag, color="#9aa5b1", linewidth=width, zorder=1, rasterized=dense)
         order = np.argsort(np.nan_to_num(np.abs(factor - 1)), kind="stable")  # the extremes on top
         scale, beyond = _colour_scale(factor)
         edge = {"edgecolors": look.GREY, "linewidths": 0 if dense else 0.5, "plotnonfinite": True}
         dots = axes.scatter(*_xy(points[order]), size, factor[order], rasterized=dense, **scale, **edge)
-        label = "Loss factor, MW delivered per MW injected"
+        label = f"Loss factor: MW delivered per MW injected\nReference: {canvas.name(reference, 40)}"
         canvas.figure.colorbar(dots, ax=axes, label=label, shrink=0.85, aspect=30, extend=beyond)
         ring = {"marker": "s", "facecolors": "none", "edgecolors": look.INK, "linewidths": 1}
         slacks = points[np.isin(grid.label, list(slack))]
@@ -43,13 +43,10 @@ def grid_plot(grid: GridMap, slack: Sequence[str], reference: str, table: str | 
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.07 if count <= MOST_NAMED else 0.02)
         axes.set_axis_off()
-        axes.set_title(f"{count:,} buses, {_origin(int(known.sum()), count)}")
+        axes.set_title(f"{count:,} buses, {_origin(int(known.sum()), count)}", pad=12)
         canvas.legend(axes)
 
-    caption = (
-        f"Reference: {reference}. Generation adds loss where the factor is below 1 (blue), "
-        "and load does where it is above 1 (red)."
-    )
+    caption = "Generation adds loss where the factor is below 1 (blue), and load where it is above 1 (red)."
     if np.isnan(factor).any():
         caption += " A white bus has no factor."
     return Plot("grid", "The grid by loss factor", caption, draw, table)
@@ -85,7 +82,7 @@ def _name_buses(canvas: Canvas, axes: Any, grid: GridMap, points: Complexes, siz
             name = canvas.name(", ".join(grid.label[points == point]), 18)
             place = {"textcoords": "offset points", "ha": "center", "size": 8}
             paper = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
-            axes.annotate(name, (point.real, point.imag), (0, 0.65 * size**0.5 + 3), bbox=paper, **place)
+            axes.annotate(name, (point.real, point.imag), (0, 0.65 * size**0.5 + 4), bbox=paper, **place)
     elif np.isfinite(factor).any():
         for end, bus, marker in [
             ("Lowest", np.nanargmin(factor), "v"),

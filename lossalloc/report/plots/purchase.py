@@ -55,7 +55,9 @@ def _merit_order(canvas: Canvas, axes: Any, bids: pd.DataFrame, need: float) -> 
     width = np.minimum(offered, REACH * need) if need > 0 else np.where(np.isinf(offered), 1.0, offered)
     edges = np.concatenate([[0], np.cumsum(width)])
     last_taken = (edges[:-1] + taken)[taken > 1e-9].max(initial=0)
-    reach = min(edges[-1], max(REACH * need, 1.1 * last_taken)) if need > 0 else edges[-1]
+    reach = max(REACH * need, 1.1 * last_taken)
+    if need <= 0 or edges[-1] < 1.3 * reach:
+        reach = edges[-1]
     count = int(np.searchsorted(edges, reach * (1 - 1e-9)))
     starts, ends, height, taken = edges[:count], edges[1 : count + 1], height[:count], taken[:count]
 

@@ -1,6 +1,7 @@
 """What a party pays for each MWh that it generates, draws or trades."""
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,14 @@ def rate_plots(rates: pd.DataFrame, by: str, table: str) -> Iterator[Plot]:
 
 
 def rates_of(parties: pd.DataFrame, unit: str) -> pd.DataFrame:
-    """Each party's loss over its volume, where both are known. `unit` is "mw" or "mwh"."""
+    """Each party's loss and grid cost over its volume, where both are known. `unit` is "mw" or "mwh"."""
     rates = pd.DataFrame(index=parties.index)
-    for side in ("generation_", "load_", ""):
-        loss, volume = f"{side}loss_{unit}", f"{side}{unit}"
-        if loss in parties and volume in parties:
-            rates[f"{side}loss_per_mwh"] = parties[loss] / parties[volume].where(parties[volume] > 0)
+    for side, (subject, column) in product(
+        ("generation_", "load_", ""), {"loss": f"loss_{unit}", "grid_cost": "grid_cost"}.items()
+    ):
+        if side + column in parties and side + unit in parties:
+            volume = parties[side + unit]
+            rates[f"{side}{subject}_per_mwh"] = parties[side + column] / volume.where(volume > 0)
     return rates
 
 
@@ -54,7 +57,10 @@ def _plot(key: str, title: str, sides: Mapping[str, pd.Series], by: str, axis: s
 
 def _bars(canvas: Canvas, axes: Any, values: pd.Series, colour: str) -> None:
     names = [canvas.name(name, 16) for name in values.index]
-    fits = len(names) * (max(map(len, names)) + 1) <= 100
+    longest = max(map(len, names))
+    fits = max(len(names), 6) * (longest + 1) <= 110
+    if not fits:
+        canvas.figure.set_figheight(canvas.figure.get_figheight() + 0.07 * longest)
     axes.bar(range(len(names)), values, 0.7, color=colour)
     axes.set_xticks(range(len(names)), names, rotation=0 if fits else 90, size=9 if len(names) < 45 else 6.5)
     margin = 0.7 + max(6 - len(names), 0) / 2
@@ -66,7 +72,7 @@ def _ranked(canvas: Canvas, axes: Any, values: pd.Series, colour: str) -> None:
     ranks = np.unique(np.linspace(0, len(values) - 1, 1000).round().astype(int))  # more than can be seen
     axes.fill_between(ranks + 1, values.iloc[ranks], color=colour, linewidth=0.8)
     ends = [("Highest", 0), ("Lowest", -1)]
-    text = "\n".join(f"{end}: {canvas.name(values.index[n])}, {values.iloc[n]:.3g}" for end, n in ends)
-    axes.text(0.98, 1, text, transform=axes.transAxes, ha="right", va="center")
+    text = ".  ".join(f"{end}: {values.iloc[n]:.3g}, for {canvas.name(values.index[n])}" for end, n in ends)
+    axes.set_title(text, loc="right", size=8.5)
     axes.margins(x=0.01, y=0.1)
     look.group_thousands(axes.xaxis)

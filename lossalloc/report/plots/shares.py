@@ -70,9 +70,11 @@ def methods_plot(key: str, shares: pd.DataFrame, by: str, top: int) -> Plot:
         for axes, part in zip(panels, parts, strict=True):
             rows = np.arange(len(part))
             low, high = part.min(axis=1), part.max(axis=1)
-            axes.barh(rows, high - low, 0.84, low, color=look.PALE, label="lowest to highest")
+            axes.barh(rows, high - low, 0.84, low, color=look.PALE, label="Lowest to highest")
             for method, offset, colour, marker in zip(part, offsets, cycle(_COLOURS), cycle(_MARKERS)):
                 axes.plot(part[method], rows + offset, marker, color=colour, markersize=4.5, label=method)
+            for boundary in rows[1:] - 0.5:
+                axes.axhline(boundary, color=look.PALE, linewidth=0.5)
             axes.use_sticky_edges = False
             canvas.rows(axes, part.index.tolist())
             axes.set_xlabel("Loss, MW")
@@ -127,4 +129,4 @@ def _figures(axes: Any, loss: pd.Series, total: float) -> None:
     for row, value in enumerate(loss):
         axes.annotate(number_text(value, digits), (1, row), (room, 0), **place)
         if total > 1e-9:
-            axes.annotate(f"{value / total:z.1%}", (1, row), (room + 46, 0), color=look.GREY, **place)
+            axes.annotate(f"{value / total:z.1%}", (1, row), (room + 46, 0), **place)
