@@ -23,7 +23,7 @@ from lossalloc.methods.incremental.integrate import (
 from lossalloc.methods.incremental.ramp import Ramp
 from lossalloc.options import Options, choice, count, number
 
-MOST_PASSES = 10
+MOST_PASSES = 25
 _NO_UNITS, _NOTHING = np.zeros(0, np.int64), np.zeros(0)
 NO_COSTS = PoolCosts(_NO_UNITS, _NOTHING, _NOTHING, _NOTHING, _NOTHING, _NO_UNITS)
 OPTIONS = (

@@ -11,6 +11,8 @@ from lossalloc.errors import NoSolutionError
 FEASIBLE_MW = 1e-5
 OPTIMAL_FRACTION = 1e-6  # of the largest term of the gradient
 RELAXATION_MARGIN_MW = 2e-6
+# The solver scales its tolerance by the Hessian: a tight one can make it cycle, a loose one can miss a bound.
+SOLVER_TOLERANCES = (5e-7, 1e-8, 1e-11)
 _EQUALITY = 5
 
 
@@ -49,6 +51,10 @@ class Programme:
         return np.concatenate([x, self.rows @ x])
 
     def _optimum(self, lower: Floats, upper: Floats) -> Solution | None:
+        attempts = (self._attempt(lower, upper, tolerance) for tolerance in SOLVER_TOLERANCES)
+        return next(filter(None, attempts), None)
+
+    def _attempt(self, lower: Floats, upper: Floats, tolerance: float) -> Solution | None:
         """None unless the solver's answer meets the Karush-Kuhn-Tucker conditions."""
         import daqp
 
@@ -60,7 +66,7 @@ class Programme:
             self.rows,
             *bounds,
             sense,
-            primal_tol=FEASIBLE_MW / 20,
+            primal_tol=tolerance,
             eps_prox=0,
             iter_limit=1000 + 20 * len(lower),
         )
