@@ -1,6 +1,7 @@
 """What is drawn is what the result says."""
 
 import io
+import os
 import subprocess
 import sys
 from dataclasses import replace
@@ -14,7 +15,7 @@ from PIL import Image
 import lossalloc
 from lossalloc.report.plots.canvas import Canvas
 from lossalloc.report.plots.catalogue import plots_of
-from tests.support.nets import CASES, ring, with_second_island
+from tests.support.nets import ROOT, ring, with_second_island
 
 
 def drawn(result, key, top=0):
@@ -57,6 +58,7 @@ def test_a_credit_is_not_stacked_on_a_charge(sample):
 
 def test_each_method_has_its_own_marks(sample):
     (axes,) = drawn(sample("comparison"), "methods")
+    assert axes.get_xlim()[0] < sample("comparison").loss_mw["bus"].min(axis=None) - 0.1
     for method in sample("comparison").methods.index:
         assert labelled(axes, method).get_xdata() == pytest.approx(
             sample("comparison").loss_mw["bus"][method]
@@ -167,13 +169,15 @@ def test_a_letter_that_the_font_lacks_is_spelled_out():
     assert Canvas(has_all_glyphs=False).name("Київ 北") == "Київ [U+5317]"
 
 
-def test_another_process_writes_the_same_bytes_without_pyplot(sample):
+def test_another_process_writes_the_same_bytes_quietly_and_without_pyplot(sample, tmp_path):
     code = (
-        "import lossalloc, sys; result = lossalloc.factors(sys.argv[1]);"
-        "before = 'matplotlib.pyplot' in sys.modules;"
+        "import lossalloc, sys; result = lossalloc.read_statement(sys.argv[1]); lossalloc.render(result);"
+        "assert not {'matplotlib', 'xlsxwriter'} & set(sys.modules);"
         "sys.stdout.buffer.write(lossalloc.render(result, 'html').encode());"
-        "assert ('matplotlib.pyplot' in sys.modules) == before"
+        "assert 'matplotlib.pyplot' not in sys.modules"
     )
-    done = subprocess.run([sys.executable, "-c", code, CASES / "five-bus.json"], capture_output=True)
+    (tmp_path / "matplotlibrc").write_text("font.size: 30\nno.such.setting: 1\n")
+    command = [sys.executable, "-c", code, ROOT / "tests/settlement/data/format-1"]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"MATPLOTLIBRC": str(tmp_path)})
     assert done.stderr == b""
-    assert done.stdout.decode() == lossalloc.render(sample("factors"), "html")
+    assert done.stdout.decode() == lossalloc.render(sample("statement"), "html")

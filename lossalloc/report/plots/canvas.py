@@ -1,6 +1,7 @@
 """What all plots share: their look, the treatment of names, and the way from a drawing to bytes."""
 
 import io
+import math
 import threading
 import warnings
 from collections.abc import Callable, Sequence
@@ -8,13 +9,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import get_font
 from matplotlib.ticker import FuncFormatter
 
 from lossalloc.report.cells import code_point, printable
 
-WIDTH_INCHES, DOTS_PER_INCH = 9.0, 200
+WIDTH_INCHES, DOTS_PER_INCH, LEGEND_COLUMNS = 9.0, 200, 5
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#cc79a7"
 INK, GREY, PALE = "#1f2933", "#7b8794", "#e4e7eb"
@@ -68,11 +70,13 @@ class Canvas:
         axes.set_ylim(len(names) - 0.4, -0.6)
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
-        axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.axvline(0, color=GREY, linewidth=0.8, zorder=1.5)
         axes.grid(axis="x")
 
-    def legend(self, axes: Any, columns: int = 5) -> None:
-        self.figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+    def legend(self, axes: Any) -> None:
+        handles, labels = axes.get_legend_handles_labels()
+        lines = math.ceil(len(labels) / LEGEND_COLUMNS)
+        self.figure.legend(handles, labels, loc="outside lower center", ncols=math.ceil(len(labels) / lines))
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,8 @@ class Plot:
             matplotlib.rcParams.update({**_STYLE, "svg.hashsalt": self.key})
             canvas = Canvas(has_all_glyphs=format == "svg")
             self.draw(canvas)
+            for shapes in canvas.figure.findobj(Collection):
+                shapes.set_capstyle("butt")  # importing pandapower changes matplotlib's default
             if source is not None:
                 title = f"{self.title} ({canvas.name(source, 44)})"
                 canvas.figure.suptitle(title, x=0.01, ha="left", size=11)

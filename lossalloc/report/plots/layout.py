@@ -44,7 +44,7 @@ def place(position: Floats, links: Ints) -> tuple[Complexes, Bools]:
 
 
 def _usable(position: Floats) -> Bools:
-    known = np.isfinite(position).all(axis=1)
+    known = np.isfinite(position[:, 0]) & np.isfinite(position[:, 1])
     if (at_origin := (position == 0).all(axis=1)).sum() > 2:  # what tools write for "unknown"
         known &= ~at_origin
     return known & (len(np.unique(position[known], axis=0)) > 1)

@@ -68,6 +68,7 @@ def methods_plot(key: str, shares: pd.DataFrame, by: str, top: int) -> Plot:
     def draw(canvas: Canvas) -> None:
         panels = canvas.panels(*((0.18 + 0.022 * count) * (len(part) + 0.5) for part in parts))
         for axes, part in zip(panels, parts, strict=True):
+            axes.use_sticky_edges = False  # or the lowest mark would be cut by the edge
             rows = np.arange(len(part))
             low, high = part.min(axis=1), part.max(axis=1)
             axes.barh(rows, high - low, 0.84, low, color=look.PALE, label="Lowest to highest")
@@ -75,7 +76,6 @@ def methods_plot(key: str, shares: pd.DataFrame, by: str, top: int) -> Plot:
                 axes.plot(part[method], rows + offset, marker, color=colour, markersize=4.5, label=method)
             for boundary in rows[1:] - 0.5:
                 axes.axhline(boundary, color=look.PALE, linewidth=0.5)
-            axes.use_sticky_edges = False
             canvas.rows(axes, part.index.tolist())
             axes.set_xlabel("Loss, MW")
         panels[0].set_ylabel(by.capitalize())
