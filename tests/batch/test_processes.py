@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -47,15 +48,18 @@ def test_the_cache_serves_when_it_can_and_is_never_needed(tmp_path):
     assert uncached.stderr == ""
 
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert "data saved" in finish(arguments, install, **cache, NUMBA_DEBUG_CACHE="1").stdout
-    log = finish(arguments, install, **cache, NUMBA_DEBUG_CACHE="1").stdout
-    assert "data loaded" in log
-    assert "data saved" not in log
+
+    def cache_use():
+        log = finish(arguments, install, **cache, NUMBA_DEBUG_CACHE="1").stdout
+        return re.findall(r"data (saved|loaded) .*kernel\._entries", log)
+
+    assert cache_use() == ["saved"]
+    assert cache_use() == ["loaded"]
     with (compiled / "factors.py").open("a") as source:
         source.write("# changed\n")
-    assert "data saved" in finish(arguments, install, **cache, NUMBA_DEBUG_CACHE="1").stdout
+    assert cache_use() == ["saved"]
 
-    for index in (tmp_path / "cache").rglob("*.nbi"):
+    for index in (tmp_path / "cache").rglob("kernel.*.nbi"):
         index.write_bytes(b"")
     damaged = finish(arguments, install, **cache)
     assert (damaged.stdout, damaged.stderr) == (uncached.stdout, "")
