@@ -1,9 +1,12 @@
 """Settle many intervals into a folder, and open such a folder again."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -15,12 +18,13 @@ from lossalloc.api.run import why_not_compensated
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.errors import InputError
 from lossalloc.grid.reference import GENERATION, LOAD, SLACK, find_reference
+from lossalloc.inputs.binding.profiles import bind_profiles, check_amounts
 from lossalloc.inputs.profiles import Profiles, open_profiles
 from lossalloc.inputs.setup import Setup, load_setup
 from lossalloc.methods.base import GENERATOR_SHARE
 from lossalloc.report.formats.json import to_json
 from lossalloc.settlement.cluster import require_dask
-from lossalloc.settlement.folder import Folder, check_usable
+from lossalloc.settlement.folder import MANIFEST, Folder, check_usable
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.procedure import settle_missing
 from lossalloc.settlement.statement import Statement, StatementProvenance
@@ -55,8 +59,9 @@ def settle(
     request = read_request(spec, method, options, price)
     check_usable(Path(output))
     table = open_profiles(profiles, timezone=timezone, date_order=date_order, decimal=decimal)
-    setup = load_setup(case, request.spec)
-    job, notes = _job(request, setup, table, str(reference), overrides_price=price is not None)
+    with _checking_meanwhile(table, is_wanted=not (Path(output) / MANIFEST).exists()):
+        setup = load_setup(case, request.spec)
+        job, notes = _job(request, setup, table, str(reference), overrides_price=price is not None)
     origin = StatementProvenance(
         **asdict(provenance(setup)),
         profiles=table.name,
@@ -69,8 +74,6 @@ def settle(
     if other is not None and folder.is_finished():
         return _noting(load_statement(folder.path), other, "it is shown as stored")
 
-    if not folder.is_begun():
-        _check_values(table)
     allocation = try_method(job, table)
     reason = why_not_compensated(job.method_name, allocation) if allocation else None
     if reason and job.market.wants_compensation:
@@ -102,8 +105,6 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
 def _job(
     request: Request, setup: Setup, profiles: Profiles, reference: str, overrides_price: bool
 ) -> tuple[Job, tuple[str, ...]]:
-    from lossalloc.inputs.binding.profiles import bind_profiles  # imports pandapower
-
     drive, notes = bind_profiles(setup, profiles)
     # Causes and notes are stored, and must not depend on where the case lies.
     name = Path(setup.case.name).name
@@ -158,12 +159,19 @@ def _noting(statement: Statement, version: str, outcome: str) -> Statement:
     return replace(statement, notes=(*statement.notes, note))
 
 
-def _check_values(profiles: Profiles) -> None:
-    """Before the first chunk: a cell that is mended later would make them all results of another file."""
-    from lossalloc.inputs.binding.profiles import check_amounts
-
-    profiles.validate()
-    check_amounts(profiles)
+@contextmanager
+def _checking_meanwhile(profiles: Profiles, is_wanted: bool) -> Iterator[None]:
+    """Check the cells on another core. To mend one after the first chunk would make it another file."""
+    stop = Event()
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            checked = pool.submit(profiles.validate, stop) if is_wanted else None
+            yield
+            if checked:
+                checked.result()
+                check_amounts(profiles)
+        finally:
+            stop.set()
 
 
 def _statement(job: Job, origin: StatementProvenance, totals: Totals, notes: tuple[str, ...]) -> Statement:

@@ -13,7 +13,6 @@ from lossalloc.settlement.record import SettledChunk
 from lossalloc.settlement.worker import settle_chunk
 
 CONNECT_SECONDS, WAIT_FOR_A_WORKER_SECONDS = 10, 60
-CHUNKS_A_THREAD = 2
 _SETTINGS = {"distributed.admin.large-graph-warning-threshold": "1GB"}
 
 
@@ -49,7 +48,7 @@ def cluster_workers(address: str) -> Iterator[Workers]:
                 return executor.submit(settle_chunk, *arguments)
 
             try:
-                yield submit, CHUNKS_A_THREAD * max(1, sum(client.nthreads().values()))
+                yield submit, max(1, sum(client.nthreads().values()))
             except (KilledWorker, CancelledError, OSError, ImportError, RuntimeError) as error:
                 raise InputError(
                     f"--scheduler: the cluster at {address} did not settle a chunk ({error!r}). Its "

@@ -20,8 +20,8 @@ from lossalloc.methods.registry import METHODS
 from lossalloc.options import Options
 
 FEWEST_CHUNKS = 16  # so that even a short job shows progress, and keeps several workers busy
-MOST_CELLS_IN_A_CHUNK = 1_000_000
-MOST_STACKED_INTERVALS, MOST_SINGLE_INTERVALS = 1024, 96
+MOST_CELLS_IN_A_CHUNK = 500_000
+MOST_STACKED_INTERVALS, MOST_SINGLE_INTERVALS = 512, 96
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,6 +19,7 @@ from lossalloc.settlement.record import SettledChunk
 # once. Any other gets them when its first chunks show that the rest would take longer.
 LONG_JOB = 2_000_000
 WORTH_WORKERS_SECONDS = 4.0
+CHUNKS_A_WORKER = 2  # one in hand, and one waiting
 
 
 def settle_missing(
@@ -33,7 +34,7 @@ def settle_missing(
 
     chunks, left = _chunks(job, profiles, missing), sum(map(length, missing))
     if scheduler is not None:
-        settled = _elsewhere(job, chunks, cluster_workers(scheduler))
+        settled = _shared_out(job, chunks, cluster_workers(scheduler))
     else:
         settled = _locally(job, chunks, len(missing), workers)
     with progress("Settling", job.intervals, "intervals", done=job.intervals - left) as bar, closing(settled):
@@ -52,10 +53,11 @@ def _chunks(job: Job, profiles: Timeline, wanted: set[int]) -> Iterator[Chunk]:
 def _locally(
     job: Job, chunks: Iterator[Chunk], left: int, workers: int | None
 ) -> Generator[SettledChunk, None, None]:
-    count = workers or thread_count()
+    """This process is one of the workers."""
+    count, settler = workers or thread_count(), ChunkSettler(job)
     is_long = workers is not None or left * job.chunk_size * job.network.node_count > LONG_JOB
     if min(count, left) == 1 or not is_long:
-        settler, quickest = ChunkSettler(job), float("inf")
+        quickest = float("inf")
         for done, chunk in enumerate(chunks, 1):
             start = time.perf_counter()
             yield settler.settle(chunk)
@@ -65,18 +67,28 @@ def _locally(
             if min(count, left) > 1 and is_telling and quickest * left > WORTH_WORKERS_SECONDS:
                 break
     if left:
-        yield from _elsewhere(job, chunks, local_workers(min(count, left)))
+        yield from _shared_out(job, chunks, local_workers(min(count, left) - 1), settler)
 
 
-def _elsewhere(
-    job: Job, chunks: Iterator[Chunk], workers: AbstractContextManager[Workers]
+def _shared_out(
+    job: Job,
+    chunks: Iterator[Chunk],
+    workers: AbstractContextManager[Workers],
+    own: ChunkSettler | None = None,
 ) -> Generator[SettledChunk, None, None]:
-    """Only a few chunks are under way at a time, so memory does not grow with the intervals."""
+    """Only a few chunks are under way at a time, so memory does not grow with the intervals.
+
+    While the workers have their hands full, `own` takes the next chunk.
+    """
     pickled_job = pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
     running: set[Future[SettledChunk]] = set()
-    with workers as (submit, most):
+    with workers as (submit, count):
+        most = CHUNKS_A_WORKER * count
         for chunk in chunks:
-            running.add(submit(code_digest(), pickled_job, chunk))
-            done, running = wait(running, None if len(running) >= most else 0, FIRST_COMPLETED)
+            done, running = wait(running, None if len(running) == most and not own else 0, FIRST_COMPLETED)
+            if has_room := len(running) < most:
+                running.add(submit(code_digest(), pickled_job, chunk))
             yield from (future.result() for future in done)
+            if own and not has_room:
+                yield own.settle(chunk)
         yield from (future.result() for future in as_completed(running))

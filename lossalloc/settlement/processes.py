@@ -18,7 +18,7 @@ from lossalloc.errors import InputError
 from lossalloc.grid.batch.threads import THREADS_VARIABLE
 from lossalloc.settlement.record import SettledChunk
 
-# How to hand the arguments of `worker.settle_chunk` over, and how many calls may be under way.
+# How to hand the arguments of `worker.settle_chunk` over, and how many calls run at once.
 Workers: TypeAlias = tuple[Callable[..., Future[SettledChunk]], int]
 _SERVE = "from lossalloc.settlement.worker import serve; serve()"
 _THREAD_VARIABLES = (THREADS_VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -40,7 +40,7 @@ def local_workers(count: int) -> Iterator[Workers]:
         for _ in range(count):
             processes.append(_start())
             idle.put(processes[-1])
-        yield (lambda *arguments: threads.submit(call, *arguments)), count + 1
+        yield (lambda *arguments: threads.submit(call, *arguments)), count
     finally:
         for process in processes:
             process.kill()

@@ -18,6 +18,7 @@ from lossalloc.results import Compensation
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.ledger import Sheet
 
+UNUSED_GRID = "unallocated_grid_cost"
 TRADED_COLUMNS = ("igo_mw", "self_mw", "slack_mw", "igo_cost", "self_cost")
 
 
@@ -45,6 +46,8 @@ class Bookkeeper:
         loss = (allocation.state or study.state).branch_loss_mw.reshape(copies, -1).sum(axis=1)
         gap = loss - sheets["allocation"].columns["loss_mw"].sum(axis=1)
         totals = {"loss_mw": loss, "unallocated_mw": gap * (np.abs(gap) > ROUNDING_MW)}
+        if UNUSED_GRID in allocation.figures:
+            totals[UNUSED_GRID] = np.array([allocation.figures[UNUSED_GRID]])
         sheets |= self._factor_sheets(study, copies)
         notes = allocation.notes
         if job.compensation_options is not None and not allocation.is_supplied:

@@ -75,5 +75,6 @@ class Statement:
     # A row for each interval, with the columns time, hours, price, loss_mw, unallocated_mw, failed and cause.
     series: pd.DataFrame = field(metadata={"json": False})
     grid: GridMap = field(metadata={"json": False})  # coloured by the volume-weighted loss factor
+    unallocated_grid_cost: float | None = None  # of branches that nobody used; in `months` too
     compensation: CompensationStatement | None = None
     notes: tuple[str, ...] = ()

@@ -33,9 +33,12 @@ class IntervalSolver:
             # The case's own slack is first fixed at what it gives in the interval, without added legs.
             own = job.drive.elements.applied(job.balancing.elements.setpoint_mva, values)
             slack = np.flatnonzero(job.balancing.elements.slack_weight)
+            node, part = job.balancing.elements.node[slack], job.balancing.unscheduled_parts[0][slack]
             for row, state in enumerate(self._balancer.solve([Dispatch(s, self._no_extra) for s in own])):
                 if isinstance(state, State):
-                    setpoints.real[row, slack] = state.element_mva.real[slack]
+                    setpoints.real[row, slack] = (
+                        own.real[row, slack] + part * state.unscheduled_mva.real[node]
+                    )
                 else:
                     outcomes[row] = state
 

@@ -14,6 +14,7 @@ from lossalloc.settlement.cents import CENTS, apportion, monthly_cents
 from lossalloc.settlement.job import Job, Timeline
 from lossalloc.settlement.ledger import Ledger
 from lossalloc.settlement.record import kind_of_note
+from lossalloc.settlement.sheets import UNUSED_GRID
 from lossalloc.settlement.statement import CompensationStatement, FailedInterval
 
 MOST_NOTES = 10
@@ -69,7 +70,11 @@ class Totals:
             "cost": cents / CENTS,
             "unallocated_cost": gap_cents / CENTS,
         }
-        fields: dict[str, Any] = {
+        fields: dict[str, Any] = {}
+        if UNUSED_GRID in series:
+            unused = monthly_cents(self._monthly(series[UNUSED_GRID]))
+            months[UNUSED_GRID], fields[UNUSED_GRID] = unused / CENTS, _money(unused)
+        fields |= {
             "total_loss_mwh": float(loss.sum()),
             "unallocated_mwh": float(gap.sum()),
             "total_cost": _money(cents),

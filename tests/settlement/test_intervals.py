@@ -124,6 +124,27 @@ def test_grid_costs_add_up_like_any_money(tmp_path):
     assert totals.pop() == pytest.approx(133.34 * 1.5, abs=0.011)
 
 
+def test_the_cost_of_a_branch_that_nobody_uses_stays_in_sight(tmp_path):
+    net = ring()
+    pp.create_line_from_parameters(net, 50, pp.create_bus(net, 110, name="F"), 9, 0.1, 0.4, 0, 1)
+    costs = [{"from": "A", "to": "B", "cost": 100}, {"from": "E", "to": "F", "cost": 30}]
+    statement = settled(tmp_path, net, {"branch_costs": costs}, COLUMNS, method="dsi")
+    assert statement.unallocated_grid_cost == 45
+    assert list(statement.months["unallocated_grid_cost"]) == [30, 15]
+    lines = map(str.split, lossalloc.render(statement, table="owners").splitlines())
+    footer = {words[0]: words for words in lines if words}
+    assert "45.00" in footer["Unallocated"]
+    assert "195.00" in footer["Total"]
+
+
+def test_a_slack_chosen_on_a_case_with_a_distributed_one(tmp_path):
+    net = awkward_grids.distributed_slack()
+    spec = {"power_flow": {"slack": "B"}}
+    assert_equals_runs(
+        tmp_path, net, spec, {"load.0.p_mw": [5, 60]}, method="itl", options={"reference": "slack"}
+    )
+
+
 def test_scaling_limits_and_voltage_dependence_act_as_in_the_case(tmp_path):
     net = ring()
     net.load["scaling"], net.gen["scaling"] = 0.8, 1.1

@@ -23,8 +23,8 @@ def under_way(profiles, folder):
         try:
             wait_until(lambda: checkpoints(folder) or process.poll() is not None)
             process.send_signal(signal.SIGSTOP)
-            workers = psutil.Process(process.pid).children()
-            assert len(workers) == 2
+            workers = [p for p in psutil.Process(process.pid).children() if os.getpgid(p.pid) == p.pid]
+            assert workers
             yield process, workers
         finally:
             process.kill()

@@ -9,7 +9,6 @@ import numpy as np
 
 from lossalloc.errors import MOST_PROBLEMS_SHOWN, InputError, name_some
 from lossalloc.inputs.binding.names import Directory, UnknownNameError
-from lossalloc.inputs.conversion.branches import numbers
 from lossalloc.inputs.conversion.labels import column_texts, index_texts
 from lossalloc.inputs.profiles import Column, Profiles
 from lossalloc.inputs.setup import Setup
@@ -44,6 +43,8 @@ class _Table:
         return self._rows[found]
 
     def number(self, row: int, column: str, default: float) -> float:
+        from lossalloc.inputs.conversion.branches import numbers  # imports pandapower
+
         if column not in self._numbers:
             self._numbers[column] = numbers(self.frame, column, default)
         return float(self._numbers[column][row])

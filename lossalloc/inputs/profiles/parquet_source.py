@@ -74,14 +74,11 @@ class ParquetSource(Source):
                 (row for arrays in batches for row in zip(*map(_cells, arrays), strict=True)), 1
             )
 
-    def check(self, faults: list[Fault]) -> None:
+    def check(self, faults: list[Fault]) -> Iterator[object]:
         with _open(self.path) as file:
             for group, first_row, rows in _row_groups(file):
-                if self._sound_block(file, group, rows) is not None:
-                    continue
-                for _ in self._pieces(file, group, first_row, faults):
-                    if len(faults) >= MOST_FAULTS:
-                        return
+                block = self._sound_block(file, group, rows)
+                yield from self._pieces(file, group, first_row, faults) if block is None else [block]
 
     def blocks(self, faults: list[Fault]) -> Iterator[Values]:
         width = len(self.layout.values)

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from lossalloc.inputs.files import open_binary
 from lossalloc.inputs.profiles.clock import find_zone
 from lossalloc.inputs.profiles.columns import Column
 from lossalloc.inputs.profiles.csv_source import CsvSource
-from lossalloc.inputs.profiles.source import Fault, Source, Values
+from lossalloc.inputs.profiles.source import MOST_FAULTS, Fault, Source, Values
 from lossalloc.inputs.profiles.timeline import Timeline, read_timeline
 from lossalloc.inputs.profiles.xlsx_source import XlsxSource
 from lossalloc.inputs.tables.cells import quote
@@ -55,10 +56,12 @@ class Profiles:
             None if column is None else self._source.layout.values[column],
         )
 
-    def validate(self) -> None:
-        """Read every cell, and raise one InputError for those that are not numbers."""
+    def validate(self, stop: Event | None = None) -> None:
+        """Read every cell, and raise one InputError for those that are not numbers. `stop` cuts it short."""
         faults: list[Fault] = []
-        self._source.check(faults)
+        for _ in self._source.check(faults):
+            if len(faults) >= MOST_FAULTS or (stop and stop.is_set()):
+                break
         self._check_unchanged()
         if faults:
             raise self._source.error(faults)

@@ -56,10 +56,9 @@ class Source(ABC):
     def _texts(self) -> Iterable[str]:
         """The cells that should be numbers and are stored as text."""
 
-    def check(self, faults: list[Fault]) -> None:
-        for _ in self.blocks(faults):
-            if len(faults) >= MOST_FAULTS:
-                return
+    def check(self, faults: list[Fault]) -> Iterator[object]:
+        """As `blocks`, for the faults alone."""
+        return self.blocks(faults)
 
     def _shown_decimal(self) -> str | None:
         marked = (trim(text) for text in self._texts() if "." in text or "," in text)

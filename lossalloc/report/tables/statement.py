@@ -72,8 +72,12 @@ def _tables(statement: Statement) -> Iterator[Table]:
 def _of_parties(statement: Statement, key: str, title: str, by: str) -> Table:
     table = _table(key, title, getattr(statement, key).rename_axis("party"), by=by, rank_by="loss_mwh")
     footer: list[list[Cell]] = []
-    if _has_gap(statement):
-        gap = {"loss_mwh": statement.unallocated_mwh, "cost": statement.unallocated_cost}
+    if _has_gap(statement) or statement.unallocated_grid_cost:
+        gap = {
+            "loss_mwh": statement.unallocated_mwh,
+            "cost": statement.unallocated_cost,
+            "grid_cost": statement.unallocated_grid_cost,
+        }
         footer.append(["Unallocated", *(gap.get(column.key) for column in table.columns[1:])])
     return replace(table, footer=[*footer, sum_row("Total", table.columns, [*table.rows, *footer])])
 
