@@ -70,10 +70,17 @@ def ieee14_ebrahimi() -> Mpc:
     return mpc
 
 
+def rts24() -> Mpc:
+    """The slack plant's three units share its output. One that balanced alone would come out as a load."""
+    case = pypower.case24_ieee_rts()
+    solved, _ = pypower.runpf(case, pypower.ppoption(VERBOSE=0, OUT_ALL=0))
+    plant = case["gen"][:, GEN_BUS] == case["bus"][case["bus"][:, BUS_TYPE] == REF, BUS_I]
+    case["gen"][plant, PG] = solved["gen"][plant, PG].mean()
+    return case
+
+
 def rts96() -> Mpc:
-    area = pypower.case24_ieee_rts()
-    solved, _ = pypower.runpf(area, pypower.ppoption(VERBOSE=0, OUT_ALL=0))
-    area["gen"][:, PG] = solved["gen"][:, PG]  # so that each area covers its own loss
+    area = rts24()  # in which the area covers its own loss
     copies = []
     for number in (1, 2, 3):
         bus, gen, branch = (area[key].copy() for key in ("bus", "gen", "branch"))
@@ -211,7 +218,7 @@ CASES: dict[str, tuple[str, Callable[[], Mpc]]] = {
     "ieee14": ("IEEE 14", ieee14),
     "ieee118": ("IEEE 118", pypower.case118),
     "ieee300": ("IEEE 300", pypower.case300),
-    "rts24": ("IEEE RTS-24", pypower.case24_ieee_rts),
+    "rts24": ("IEEE RTS-24", rts24),
     "rts96": ("IEEE RTS-96 (reconstructed)", rts96),
     "ieee14-ebrahimi": ("IEEE 14 of Ebrahimi and Ehsan (reconstructed)", ieee14_ebrahimi),
     "khorasan": ("Khorasan 400 kV (reconstructed)", khorasan),

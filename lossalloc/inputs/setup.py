@@ -54,17 +54,17 @@ def load_setup(source: Any, spec: Spec) -> Setup:
     network, transactions = with_owners(binder, with_zones(binder, network), market.transactions)
     binder.finish()
 
-    balancing = None if chosen_slack is None else network
-    if chosen_slack is not None:
-        network = with_slack_moved(solve(network), chosen_slack)
-    elif power_flow.setting(spec, net, "distributed_slack", "distributed_slack"):
+    if power_flow.is_distributed_by_the_case(spec, net):
         power_flow.check_case_slack_weights(case.name, net, conversion.case_slack_weights)
         network = with_slack_weights(network, conversion.case_slack_weights)
-        if network.slack.weights.nnz == len(network.slack.node):
+        if chosen_slack is None and network.slack.weights.nnz == len(network.slack.node):
             notes.append(
                 "The case gives only one bus a slack_weight, so the slack is not shared. "
                 "Give weights by bus under power_flow: distributed_slack."
             )
+    balancing = None if chosen_slack is None else network
+    if chosen_slack is not None:
+        network = with_slack_moved(solve(network), chosen_slack)
     if network.settings.tolerance_mva > LOOSE_TOLERANCE_MVA:
         notes.append(
             f"With tolerance_mva {network.settings.tolerance_mva:g}, each bus may be off by as much."

@@ -73,6 +73,14 @@ def test_a_chosen_slack_keeps_the_state_and_takes_what_is_added():
     assert result.provenance.slack == ("C",)
 
 
+def test_a_chosen_slack_keeps_the_state_of_a_case_that_distributes_its_own():
+    net = ring()
+    net.gen["slack_weight"] = 2.0
+    pp.set_user_pf_options(net, distributed_slack=True)
+    for chosen in ({"slack": "C"}, {"distributed_slack": {"A": 1, "C": 1}}):
+        assert study_of(net, {"power_flow": chosen}).state.loss_mw == pytest.approx(pandapower_loss(net))
+
+
 def test_a_case_without_a_slack_takes_the_specs():
     net = ring()
     net.ext_grid["in_service"] = False

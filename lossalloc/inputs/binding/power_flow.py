@@ -14,17 +14,21 @@ from lossalloc.inputs.spec import Spec
 BALANCING_KINDS = ("ext_grid", "gen", "sgen", "storage")
 
 
-def setting(spec: Spec, net: Any, name: str, stored_as: str) -> Any:
-    """A setting of the spec, or else the one that pandapower keeps with the net."""
-    if name in spec.power_flow.model_fields_set:
-        return getattr(spec.power_flow, name)
-    return bool(net.user_pf_options.get(stored_as, False))
-
-
 def settings(spec: Spec, net: Any) -> Settings:
     given = spec.power_flow
-    reactive_limits = setting(spec, net, "reactive_limits", "enforce_q_lims")
+    reactive_limits = _switch(spec, net, "reactive_limits", stored_as="enforce_q_lims")
     return Settings(reactive_limits, given.start, given.tolerance_mva, given.max_iterations)
+
+
+def is_distributed_by_the_case(spec: Spec, net: Any) -> bool:
+    return _switch(spec, net, "distributed_slack", stored_as="distributed_slack")
+
+
+def _switch(spec: Spec, net: Any, name: str, stored_as: str) -> bool:
+    """The spec's true or false, or else the setting that pandapower keeps with the net."""
+    value = getattr(spec.power_flow, name)
+    is_given = name in spec.power_flow.model_fields_set and isinstance(value, bool)
+    return bool(value if is_given else net.user_pf_options.get(stored_as, False))
 
 
 def chosen_slack_weights(binder: Binder) -> Floats | None:
