@@ -6,7 +6,11 @@ RUNS := $(VENV)/.runs
 DEVELOPS := $(VENV)/.develops
 PEERS := $(VENV)/.peers
 
-.PHONY: run test test-slow test-matpower lint lock clean
+PAPERS := tao-gross cuervo-galiana ebrahimi-ehsan dsi disfani
+BENCHMARKS := run bus_methods infrafair kernel shapley incremental dsi settlement
+YEAR := build/simbench
+
+.PHONY: run test test-slow test-matpower lint reproduce settle-year benchmarks schemas lock clean
 
 run: $(RUNS)
 	@$(BIN)/lossalloc run cases/ieee118.json configs/ieee118.yaml
@@ -25,6 +29,27 @@ lint: $(DEVELOPS)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+reproduce: $(RUNS)
+	$(BIN)/python -m reproduce
+
+$(PAPERS:%=reproduce-%): reproduce-%: $(RUNS)
+	$(BIN)/python -m reproduce $*
+
+settle-year: $(YEAR)/year.parquet
+	$(BIN)/lossalloc settle $(YEAR)/ehv.json --profiles $< --price 50 -o $(YEAR)/statement
+
+$(YEAR)/year.parquet: | $(PEERS)
+	$(BIN)/python -m benchmarks.simbench_year
+
+benchmarks: $(BENCHMARKS:%=benchmark-%)
+
+$(BENCHMARKS:%=benchmark-%): benchmark-%: $(PEERS)
+	$(BIN)/python -m benchmarks.$*
+
+schemas: $(RUNS)
+	$(BIN)/lossalloc schema spec > schemas/spec.schema.json
+	$(BIN)/lossalloc schema result > schemas/result.schema.json
 
 lock: $(DEVELOPS)
 	$(PIP) uv

@@ -36,13 +36,12 @@ class Differ:
     tolerance: float = 0.0
     relative_tolerance: float = 0.0
 
-    def figures(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Change]:
-        return self._between(
-            *({k: v for k, v in side.items() if k not in CONTEXT} for side in (old, new)), ""
-        )
-
-    def context(self, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Change]:
-        return self._between(*({k: v for k, v in side.items() if k in CONTEXT} for side in (old, new)), "")
+    def changes(
+        self, old: Mapping[str, Any], new: Mapping[str, Any], *, in_context: bool
+    ) -> Iterator[Change]:
+        """Those among the CONTEXT keys, or those among all others."""
+        old, new = ({k: v for k, v in side.items() if (k in CONTEXT) == in_context} for side in (old, new))
+        return self._between(old, new, "")
 
     def _between(self, old: Any, new: Any, where: str) -> Iterator[Change]:
         if old is _ABSENT or new is _ABSENT:

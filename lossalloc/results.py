@@ -38,6 +38,7 @@ class Detail:
     caption: str = ""
     rank_by: str | None = None  # the column by which a terminal cuts a long table down
     has_total: bool = False
+    headings: Mapping[str, str] | None = None  # by column, for those that hold a user's name
 
 
 @dataclass(frozen=True)

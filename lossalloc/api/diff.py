@@ -25,7 +25,7 @@ def diff(
     (before, old_kind), (after, new_kind) = read_result(old), read_result(new)
     if old_kind != new_kind:
         raise InputError(f"{old} is {old_kind}, but {new} is {new_kind}. Compare two of one kind.")
-    changes = tuple(Differ(tolerance, relative_tolerance).figures(before, after))
-    context = name_some((change.where for change in Differ().context(before, after)), 8)
+    changes = tuple(Differ(tolerance, relative_tolerance).changes(before, after, in_context=False))
+    context = name_some((change.where for change in Differ().changes(before, after, in_context=True)), 8)
     notes = (f"The runs also differ in {context}, which is not counted.",) if context else ()
     return Difference(os.fspath(old), os.fspath(new), tolerance, relative_tolerance, changes, notes)

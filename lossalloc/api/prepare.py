@@ -1,7 +1,5 @@
 """From a case and a spec to the solved study, and the record of where it came from."""
 
-from pathlib import Path
-
 import numpy as np
 
 from lossalloc.errors import InputError
@@ -34,7 +32,7 @@ def provenance(setup: Setup) -> Provenance:
         sharing = "fixed angles" if len(network.slack.node) > network.island_count else "single"
     return Provenance(
         version=__version__,
-        case=Path(setup.case.name).name,
+        case=setup.case.name,
         case_sha256=setup.case.sha256,
         spec=spec.name if spec.sha256 else None,
         spec_sha256=spec.sha256,

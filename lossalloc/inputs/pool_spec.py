@@ -1,7 +1,6 @@
 """The text of a spec whose transactions are a case's pool, by EBE or PSP."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
@@ -35,7 +34,7 @@ transactions:
 
 
 def pool_spec(setup: Setup, study: Study, rule: str) -> str:
-    case = Path(setup.case.name).name
+    case = setup.case.name
     pairs = _between_buses(study, rule, case)
     labels = study.network.buses.label
     ids = [contract_id(*ends) for ends in zip(labels[pairs.row], labels[pairs.col], strict=True)]

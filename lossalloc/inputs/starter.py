@@ -4,7 +4,6 @@ import json
 import math
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
@@ -53,7 +52,7 @@ def drafts(setup: Setup, study: Study) -> Iterator[str]:
     sellers, buyers = (
         _largest(power * (network.nodes.island == island), OFFERS) for power in (generation, load)
     )
-    case = json.dumps(Path(setup.case.name).name)
+    case = json.dumps(setup.case.name)
     if not len(sellers) or not len(buyers) or not network.branch_count:
         yield f"# {case} carries no power between buses, so there is nothing to trade.\nmethod: pro-rata\n"
         return

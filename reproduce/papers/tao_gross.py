@@ -46,7 +46,7 @@ def chapter(line: CommandLine) -> Chapter:
     found = Chapter(
         'Tao and Gross, "Transmission Loss Compensation in Multiple Transaction Networks"',
         "The networks are the IEEE cases. The transactions are not published, so the purchases start from "
-        "the printed losses and ζ. **Reconstructed:** the headroom of Table III and the four lines of Fig. 1.",
+        "the printed losses and ζ. **Reconstructed:** the headroom of Table III and the lines of Fig. 1.",
     )
     small = line.result("run cases/ieee118.json configs/tao-gross-table1.yaml")["compensation"]
     large = line.result("run cases/ieee300.json configs/tao-gross-table3.yaml")["compensation"]

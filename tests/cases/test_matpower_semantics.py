@@ -95,7 +95,7 @@ def test_ratings_zones_and_saved_voltages():
 def test_piecewise_costs_are_kept_and_cubic_ones_noted():
     assert converted(case30pwl())[0].pwl_cost.points[0] == [[0, 12, 12], [12, 36, 36], [36, 60, 76]]
     net, notes = converted(case9() | {"gencost": np.array([[2, 0, 0, 4, top, 1, 2, 3] for top in (0, 1, 0)])})
-    assert len(net.poly_cost) == 2
+    assert list(net.poly_cost.cp1_eur_per_mw.isna()) == [False, True, False]
     assert "gencost row 2" in notes[0]
 
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 import subprocess
 import sys
 
@@ -56,6 +57,14 @@ def test_the_starter_spec_runs_as_it_is(tmp_path, case):
     (tmp_path / "s.yaml").write_text(invoke("init", case).stdout, encoding="utf-8")
     result = json.loads(invoke("run", case, tmp_path / "s.yaml", "--format", "json").stdout)
     assert result["compensation"]["payment"] > 0
+
+
+def test_a_small_run_compiles_nothing(tmp_path):
+    command = [sys.executable, "-m", "lossalloc", "run", "example_multivoltage"]
+    subprocess.run(
+        command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, capture_output=True, check=True
+    )
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_the_json_contract():

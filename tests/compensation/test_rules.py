@@ -116,12 +116,24 @@ def test_self_acquisition_uses_headroom_but_not_the_bid():
 @pytest.mark.parametrize(
     ("losses", "bids", "message"),
     [
-        ([8], [bid("B", 10, 3, zeta=1.5)], "cover 8.000 MW of loss, and 6.000 MW are missing: the bids cover only 2.000"),
-        ([8], [bid("F", 10, 20), bid("B", 10, 1)], r"2.000 MW are missing: the limit on spur \(F to D\) holds back the bids at bus F"),
+        (
+            [8],
+            [bid("B", 10, 3, zeta=1.5)],
+            "cover 8.000 MW of loss, and 6.000 MW are missing: the bids cover only 2.000",
+        ),
+        (
+            [8],
+            [bid("F", 10, 20), bid("B", 10, 1)],
+            r"2.000 MW are missing: the limit on spur \(F to D\) holds back the bids at bus F",
+        ),
         ([{"loss_mw": 8, "compensation": "igo"}], [], "8.000 MW are missing: there are no bids"),
-        ([{"loss_mw": 8, "compensation": "F"}], [bid("F", 1, 1)], r"spur \(F to D\) by 3.000 MW over its limit"),
+        (
+            [{"loss_mw": 8, "compensation": "F"}],
+            [bid("F", 1, 1)],
+            r"spur \(F to D\) by 3.000 MW over its limit",
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_shortfall_is_explained(losses, bids, message):
     with pytest.raises(NoSolutionError, match=message):
         bought(losses, bids, with_spur(rating_mw=5))

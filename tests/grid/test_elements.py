@@ -96,7 +96,9 @@ CHANGES = {
     "three windings": three_winding,
     "iron loss at the star point": star_losses,
     "open winding": lambda net: pp.create_switch(net, 52, three_winding(net), "t3", closed=False),
-    "unsymmetric impedance": lambda net: pp.create_impedance(net, 10, 30, 0.02, 0.1, 100, 0.03, 0.12, gf_pu=0.002),
+    "unsymmetric impedance": lambda net: pp.create_impedance(
+        net, 10, 30, 0.02, 0.1, 100, 0.03, 0.12, gf_pu=0.002
+    ),
     "open line end": lambda net: pp.create_switch(net, 40, 5, "l", closed=False),
     "open transformer": lambda net: pp.create_switch(net, 40, transformer(net, 10, 40), "t", closed=False),
     "merged buses": merged,
@@ -118,10 +120,13 @@ CHANGES = {
     "live island": with_second_island,
     "two slack buses": lambda net: pp.create_ext_grid(net, 40, 1.0, va_degree=-1.5),
     "two slacks at one bus": lambda net: pp.create_ext_grid(net, 10, 1.03),
-    "generator as slack": lambda net: (net.ext_grid.drop(index=0, inplace=True), pp.create_gen(net, 10, 5, slack=True)),
+    "generator as slack": lambda net: (
+        net.ext_grid.drop(index=0, inplace=True),
+        pp.create_gen(net, 10, 5, slack=True),
+    ),
     "parallel lines": lambda net: (add_line(net, 20, 10, 12), add_line(net, 10, 20, 50, parallel=3)),
     "negative resistance": lambda net: add_line(net, 10, 40, 60, r=-0.05),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("change", CHANGES)

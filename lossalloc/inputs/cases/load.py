@@ -95,7 +95,7 @@ def _load_file(name: str) -> Case:
     except Exception as error:  # On a damaged file, the libraries underneath raise errors of every kind.
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         raise InputError(f"{name}: cannot be read as {title} ({cause}). Export it again.") from error
-    return Case(net, name, hashlib.sha256(data).hexdigest(), tuple(notes))
+    return Case(net, path.name, hashlib.sha256(data).hexdigest(), tuple(notes))
 
 
 def _case_files_beside(path: Path) -> list[str]:

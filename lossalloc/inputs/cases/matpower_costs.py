@@ -24,14 +24,15 @@ def add_costs(net: Any, gencost: np.ndarray, elements: pd.DataFrame) -> list[str
             polynomials.append(owner | terms)
         elif (points := _segments(gencost[row])) is not None:
             curves.append(owner | {"power_type": "p", "points": points})
-        else:
+        else:  # a cost that is not a number stops the method that needs it
+            polynomials.append(owner | {"cp1_eur_per_mw": np.nan, "cp2_eur_per_mw2": np.nan})
             unusable.append(str(row + 1))
     for key, rows in (("poly_cost", polynomials), ("pwl_cost", curves)):
         if rows:
             net[key] = pd.DataFrame(rows).reindex(columns=net[key].columns, fill_value=0.0)
     if not unusable:
         return []
-    return [f"gencost row {name_some(unusable)}: neither quadratic nor piecewise linear, so left out."]
+    return [f"gencost row {name_some(unusable)}: neither quadratic nor piecewise linear, so unusable."]
 
 
 def _parameters(cost: np.ndarray, model: int, per_term: int) -> np.ndarray | None:

@@ -5,10 +5,13 @@ hold our solution against pandapower's public result tables.
 """
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pandapower import auxiliary, build_branch
 from pandapower.auxiliary import _add_auxiliary_elements, _init_runpp_options
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus, idx_gen
@@ -92,7 +95,8 @@ def extract(net: Any, reactive_limits: bool) -> Matrices:
     )
     _add_auxiliary_elements(net)
     net._pd2ppc_lookups = {name: np.array([], np.int64) for name in ("bus", "bus_dc", "ext_grid", "gen")}
-    _, model = _pd2ppc(net)
+    with _without_compilation():
+        _, model = _pd2ppc(net)
 
     bus = model["bus"]
     node = net._pd2ppc_lookups["bus"][net.bus.index.to_numpy()]
@@ -110,6 +114,24 @@ def extract(net: Any, reactive_limits: bool) -> Matrices:
         branches=_branch_rows(net, model),
         generators=_generator_rows(net, model, case_gens),
     )
+
+
+@contextmanager
+def _without_compilation() -> Iterator[None]:
+    """Even with numba=False, pandapower compiles three small loops. They take less time as plain Python."""
+    places = [
+        (auxiliary, "set_elements_oos"),
+        (auxiliary, "set_isolated_buses_oos"),
+        (build_branch, "get_values"),
+    ]
+    compiled = [getattr(module, name) for module, name in places]
+    try:
+        for (module, name), function in zip(places, compiled, strict=True):
+            setattr(module, name, getattr(function, "py_func", function))
+        yield
+    finally:
+        for (module, name), function in zip(places, compiled, strict=True):
+            setattr(module, name, function)
 
 
 def _branch_rows(net: Any, model: dict[str, Any]) -> BranchRows:

@@ -44,9 +44,10 @@ def order_table(loss: Complexes, label: Texts) -> Detail:
     joined = np.cumsum(1 << orders, axis=1)
     added = np.take_along_axis(loss[joined] - loss[joined - (1 << orders)], np.argsort(orders), axis=1)
     added = np.vstack([added, added.mean(axis=0)])
+    headings = {f"{name}_{unit.lower()}": f"{name}\n{unit}" for name in label for unit in ("MW", "Mvar")}
     frame = pd.DataFrame(
         added.view(float),
         index=pd.Index([*(" → ".join(label[order]) for order in orders), "(mean)"], name="order"),
-        columns=[f"{name}_{unit}" for name in label for unit in ("mw", "mvar")],
+        columns=list(headings),
     )
-    return Detail("Loss added in each order", frame)
+    return Detail("Loss added in each order", frame, headings=headings)

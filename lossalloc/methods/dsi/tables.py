@@ -87,7 +87,8 @@ def area_table(trades: Trades, areas: Areas, amounts: Floats, what: str) -> Deta
         columns=[f"area {label}" for label in areas.label],
     )
     caption = f"The part of the {what} of each column's branches that the users in each row's area bear."
-    return Detail(f"{what.capitalize()} between areas", frame, digits=4, caption=caption)
+    headings = {f"area {label}": f"Area {label}" for label in areas.label}
+    return Detail(f"{what.capitalize()} between areas", frame, digits=4, caption=caption, headings=headings)
 
 
 def unused_table(network: Network, branches: Ints, costs: Floats) -> Detail:

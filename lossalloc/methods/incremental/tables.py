@@ -25,15 +25,15 @@ def losses_between_buses(study: Study, loss_mw: Floats) -> dict[str, Detail]:
     sellers, buyers = np.unique(transactions.sellers.indices), np.unique(transactions.buyers.indices)
     loss = by_pair(loss_mw)
     if len(buyers) <= MOST_MATRIX_COLUMNS:
+        headings = {f"to_{bus}_mw": f"To {bus}\nMW" for bus in label[buyers]}
         frame = pd.DataFrame(
             loss[sellers][:, buyers].toarray(),
             index=pd.Index(label[sellers], name="seller"),
-            columns=[f"to_{bus}_mw" for bus in label[buyers]],
+            columns=list(headings),
         )
         frame["all_mw"] = frame.sum(axis=1)
-        return {
-            "loss_matrix": Detail("Loss matrix, seller by buyer", frame, rank_by="all_mw", has_total=True)
-        }
+        title = "Loss matrix, seller by buyer"
+        return {"loss_matrix": Detail(title, frame, rank_by="all_mw", has_total=True, headings=headings)}
     rows, columns = by_pair(np.ones(len(loss_mw))).sorted_indices().nonzero()
     frame = pd.DataFrame(
         {

@@ -33,7 +33,14 @@ def is_visible(gap_mw: float) -> bool:
 
 
 def detail_table(key: str, detail: Detail) -> Table:
-    table = frame_table(key, detail.title, detail.frame, caption=detail.caption, rank_by=detail.rank_by)
+    table = frame_table(
+        key,
+        detail.title,
+        detail.frame,
+        headings=detail.headings,
+        caption=detail.caption,
+        rank_by=detail.rank_by,
+    )
     if detail.digits is not None:
         table = replace(
             table,
