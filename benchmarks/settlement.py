@@ -39,15 +39,14 @@ def settle(case: Path, profiles: Path, method: str) -> tuple[float, float, np.nd
 
 def repeated(profiles: Path, times: int, target: Path) -> Path:
     """The same values so many times over, on a clock that runs on."""
-    source = pq.ParquetFile(profiles)
-    clock = source.read(["time"])["time"].to_pandas()
-    period, position = (clock[1] - clock[0]) * len(clock), source.schema_arrow.get_field_index("time")
-    with pq.ParquetWriter(target, source.schema_arrow, use_dictionary=False) as writer:
+    year = pq.read_table(profiles)
+    clock, position = year["time"].to_pandas(), year.schema.get_field_index("time")
+    period = (clock[1] - clock[0]) * len(clock)
+    with pq.ParquetWriter(target, year.schema) as writer:
         for turn in range(times):
-            for group in range(source.num_row_groups):
-                rows = source.read_row_group(group)
-                later = pa.array(rows["time"].to_pandas() + turn * period)
-                writer.write_table(rows.set_column(position, rows.field(position), later))
+            writer.write_table(
+                year.set_column(position, year.field(position), pa.array(clock + turn * period))
+            )
     return target
 
 

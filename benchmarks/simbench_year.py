@@ -16,7 +16,6 @@ from benchmarks.harness import ROOT
 
 CODE = "1-EHV-mixed--0-no_sw"
 FOLDER = ROOT / "build" / "simbench"
-ROWS_IN_A_GROUP = 1344  # two weeks
 
 
 def simbench_year(folder: Path = FOLDER) -> tuple[Path, Path]:
@@ -67,7 +66,7 @@ def _write(case: Path, profiles: Path) -> None:
     case.parent.mkdir(parents=True, exist_ok=True)
     pandapower.to_json(net, str(case))
     partial = profiles.with_suffix(".partial")
-    table.to_parquet(partial, row_group_size=ROWS_IN_A_GROUP, use_dictionary=False)
+    table.to_parquet(partial)
     partial.replace(profiles)
 
 

@@ -69,6 +69,8 @@ def settle(
         timezone=None if table.times.tz is None else str(table.times.tz),
     )
     reading = {"timezone": timezone, "date_order": date_order, "decimal": decimal}
+    stored = getattr(case, "user_pf_options", None)  # a net's hash covers only its tables
+    reading["case_settings"] = repr(sorted(stored.items())) if stored else None
     folder = Folder(Path(output), _inputs(request, job, origin) | reading)
     other = folder.other_version()
     if other is not None and folder.is_finished():
@@ -105,11 +107,7 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
 def _job(
     request: Request, setup: Setup, profiles: Profiles, reference: str, overrides_price: bool
 ) -> tuple[Job, tuple[str, ...]]:
-    drive, notes = bind_profiles(setup, profiles)
-    # Causes and notes are stored, and must not depend on where the case lies.
-    name = Path(setup.case.name).name
-    network, notes = replace(setup.network, name=name), (*setup.notes, *notes)
-    notes = tuple(note.replace(setup.case.name, name) for note in notes)
+    network, (drive, notes) = setup.network, bind_profiles(setup, profiles)
     if overrides_price and drive.price_column is not None:
         drive = replace(drive, price_column=None)
         notes += (f"The price of {request.price:g} takes the place of the column price.",)
@@ -119,7 +117,7 @@ def _job(
         notes += chosen.notes(network)
     job = Job(
         network=network,
-        balancing=setup.balancing and replace(setup.balancing, name=name),
+        balancing=setup.balancing,
         market=setup.market,
         drive=drive,
         method_name=request.method.name,
@@ -132,7 +130,7 @@ def _job(
     )
     if setup.market.wants_compensation and job.by == "transaction":
         job = replace(job, compensation_options=request.options(COMPENSATION_OPTIONS))
-    return job, notes
+    return job, (*setup.notes, *notes)
 
 
 def _options(job: Job) -> dict[str, Any]:

@@ -93,8 +93,10 @@ def test_every_changed_input_is_noticed_and_nothing_is_touched(tmp_path):
     settled(tmp_path, **given)
     before, other = contents(tmp_path / "out"), ring()
     other.line.loc[0, "length_km"] += 1
+    (limited := ring()).user_pf_options["enforce_q_lims"] = True
     for name, change in {
         "case": {"net": other},
+        "case.*": {"net": limited},
         "spec": {"spec": {"zones": {"Z": ["B"]}}},
         "profiles": {"columns": {"load.0.p_mw": [50, 40, 30, 21]}},
         "method": {"method": "zbus"},
