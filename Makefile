@@ -10,7 +10,7 @@ PAPERS := tao-gross cuervo-galiana ebrahimi-ehsan dsi disfani
 BENCHMARKS := run bus_methods infrafair kernel shapley incremental dsi settlement
 YEAR := build/simbench
 
-.PHONY: run test test-slow test-matpower lint reproduce settle-year benchmarks schemas lock clean
+.PHONY: run test test-slow test-matpower test-install lint reproduce settle-year benchmarks schemas lock clean
 
 run: $(RUNS)
 	@$(BIN)/lossalloc run cases/ieee118.json configs/ieee118.yaml
@@ -23,6 +23,15 @@ test-slow: $(PEERS)
 
 test-matpower: $(DEVELOPS)
 	$(BIN)/pytest -m "slow or not slow" tests/cases/test_matpower_all.py
+
+# As a user would install it: outside the checkout, without the lock. PYTHON=python3.13 picks another Python.
+test-install: $(DEVELOPS)
+	rm -rf dist && $(BIN)/python -m build --wheel
+	for source in $(CURDIR)/dist/*.whl git+file://$(CURDIR); do ( \
+		folder=$$(mktemp -d) && trap 'rm -rf $$folder' EXIT && cd $$folder && \
+		$(PYTHON) -m venv env && env/bin/pip install --quiet $$source && \
+		env/bin/lossalloc init case118 > s.yaml && env/bin/lossalloc run case118 s.yaml | grep "IGO's total" \
+	) || exit 1; done
 
 lint: $(DEVELOPS)
 	$(BIN)/ruff check .

@@ -79,6 +79,22 @@ def large_run() -> None:
     print(min(ours), peer, bought.need_mw, (bought.limits.eta > 0).sum())
 
 
+def spec_loading() -> list[list[Any]]:
+    """Each size in a process of its own. The empty spec's row is what the others have on top."""
+    load = "import sys; from lossalloc.inputs.spec import load_spec; load_spec(sys.argv[1])"
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for count in (0, 10_000, 100_000):
+            entries = (
+                f"- {{id: T{n}, mw: {n % 90}.5, sellers: {{1: 60%, 2: 40%}}, buyers: 3}}\n"
+                for n in range(count)
+            )
+            (path := Path(folder, "spec.yaml")).write_text("transactions:\n" + "".join(entries))
+            process = run_process(sys.executable, "-c", load, path)
+            rows.append([f"{count:,}", process.seconds, process.peak_gb])
+    return rows
+
+
 def main() -> None:
     process = run_process(sys.executable, "-c", "from benchmarks.run import large_run; large_run()")
     ours, peer, need, binding = map(float, process.stdout.split())
@@ -94,6 +110,7 @@ def main() -> None:
         f"\n{LARGE}: {need:.0f} MW bought, {binding:.0f} limits bind, "
         f"{process.peak_gb:.2f} GB at the peak (< 1, {verdict(process.peak_gb < 1)})."
     )
+    show("Loading a spec", ["Transactions", "Seconds", "GB"], spec_loading())
 
 
 if __name__ == "__main__":

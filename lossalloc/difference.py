@@ -75,9 +75,9 @@ def _is_table(value: Any) -> bool:
 
 
 def _by_name(rows: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
-    """A table without any of the usual names goes by its first text. Rows of one name go by their order."""
+    """A table without any of the usual names goes by its first text. Stepped bids go by price."""
     named, seen = {}, Counter[str]()
-    for row in rows:
+    for row in sorted(rows, key=_bid_price):
         parts = [str(row[key]) for key in NAMING_FIELDS if row.get(key) is not None]
         name = ", ".join(parts or [value for value in row.values() if isinstance(value, str)][:1])
         seen[name] += 1
@@ -85,6 +85,10 @@ def _by_name(rows: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
             seen[name] += 1
         named[unique] = row
     return named
+
+
+def _bid_price(row: dict[str, Any]) -> float:
+    return row["price"] if "bid" in row and _is_number(row.get("price")) else 0.0
 
 
 def _gist(value: Any) -> float | str | None:

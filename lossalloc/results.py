@@ -137,6 +137,6 @@ class Sweep:
     provenance: Provenance
     method: str
     options: Mapping[str, Any]
-    lines: tuple[str, ...]
+    branches: tuple[str, ...]
     steps: pd.DataFrame  # indexed by reduction_percent
     notes: tuple[str, ...] = ()

@@ -1,41 +1,17 @@
 """Why a party pays what it pays: its share by branch, and a branch's loss by party."""
 
-import re
-from typing import TypeAlias
-
 import numpy as np
 import pandas as pd
 
 from lossalloc.arrays import Floats, Ints, ratio
 from lossalloc.errors import InputError, NotApplicableError, name_some
 from lossalloc.grid.state import State
-from lossalloc.inputs.binding.names import Directory, Names, UnknownNameError
+from lossalloc.inputs.binding.names import Directory
 from lossalloc.methods.base import Allocation, Breakdown
 from lossalloc.methods.parties import ROUNDING_MW, Parties
 from lossalloc.results import Detail
 
-BranchName: TypeAlias = str | tuple[str | int, str | int]
 REMAINDER = "(remainder)"
-
-
-def find_branches(names: Names, wanted: BranchName) -> Ints:
-    """The branch of that name, or all between two buses: a pair, or text such as "4,5" or "4-5"."""
-    if not isinstance(wanted, str):
-        if not isinstance(wanted, tuple | list) or len(wanted) != 2:
-            raise InputError(f"a branch to explain is a name or a pair of buses, not {wanted!r}.")
-        return names.between(*map(str, wanted))[0]
-    try:
-        return np.array([names.branch(wanted)])
-    except UnknownNameError:
-        buses = Directory(names.network.buses.label)
-        # A bus's own name may hold a separator, so every place is tried.
-        cuts = (
-            (wanted[: cut.start()], wanted[cut.end() :]) for cut in re.finditer(r"\s*[,-]\s*|\s+", wanted)
-        )
-        pairs = [pair for pair in cuts if all(buses.find(label) is not None for label in pair)]
-        if len(pairs) != 1:
-            raise
-    return names.between(*pairs[0])[0]
 
 
 def find_party(parties: Parties, wanted: str) -> int:

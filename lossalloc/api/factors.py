@@ -30,8 +30,10 @@ def factors(case: CaseSource, spec: SpecSource = None, *, reference: str | int =
     """
     setup = load_setup(case, read_request(spec, "given").spec)
     study = solved_study(setup)
-    network, marginals = study.network, study.marginals
+    network = study.network
     chosen = find_reference(str(reference), network, *active_sides_mw(study.state, netting=False))
+    study = study.against(chosen)
+    marginals = study.marginals
     notes = (*setup.notes, *chosen.notes(network))
     try:
         # The DC model has no loss in its balance, so every MW relieves the slack in full.

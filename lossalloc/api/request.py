@@ -4,11 +4,13 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.errors import InputError, did_you_mean
 from lossalloc.inputs.spec import Spec, load_spec
+from lossalloc.inputs.spec.model import PowerFlow
 from lossalloc.methods.base import Method
 from lossalloc.methods.registry import METHODS, default_method
 from lossalloc.options import Option, resolve
@@ -50,6 +52,8 @@ def read_request(
         faults.append(f"the price must be a number, not {price}.")
     if any(faults):
         raise InputError(*filter(None, faults))
+    if isinstance(source, str) and not method_fault(source) and not Path(source).exists():
+        raise InputError(f"{source}: no such spec. To choose that method, write -m {source}.")
     spec = load_spec(source, check_method=method_fault, check_option=option_fault)
     name = method or spec.method or default_method(bool(spec.transactions))
     return Request(spec, method_named(name), spec.options | overrides, spec.price if price is None else price)
@@ -71,6 +75,8 @@ def option_fault(name: str, text: str) -> str | None:
     """One spec serves every method, so an option is in order if any of them takes it."""
     known = [*COMPENSATION_OPTIONS, *(option for method in METHODS.values() for option in method.options)]
     faults = [option.fault(text) for option in known if option.name == name]
+    if not faults and name in PowerFlow.model_fields:
+        return f"{name} is no option of a method. It belongs in the spec, under power_flow."
     if not faults:
         hint = did_you_mean(name, (option.name for option in known))
         return f"no method has an option '{name}'.{hint} `lossalloc list` shows them all."

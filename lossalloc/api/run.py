@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from lossalloc.api.explain import BranchName, branch_by_party, find_branches, find_party, party_by_branch
+from lossalloc.api.explain import branch_by_party, find_party, party_by_branch
 from lossalloc.api.prepare import loss_factor_map, provenance, solved_study
 from lossalloc.api.request import CaseSource, Request, SpecSource, read_request
 from lossalloc.arrays import Ints
 from lossalloc.compensation import procedure
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.errors import InputError, did_you_mean
+from lossalloc.inputs.binding.names import BranchName, find_branches
 from lossalloc.inputs.setup import Setup, load_setup
 from lossalloc.market.study import Study
 from lossalloc.methods.base import GENERATOR_SHARE, Allocation, Slots
@@ -75,6 +76,8 @@ def allocation_result(
         options |= request.options([GENERATOR_SHARE])
     parties = parties_of(allocation, study, by, options.get("generator_share"))
     rows = _rows(allocation, parties, request.price)
+    if parties.by == "element":
+        rows.insert(0, "bus", study.network.buses.label[study.network.elements.bus])
     total = (allocation.state or study.state).loss_mw
     unallocated = total - float(rows["loss_mw"].sum())
     return Result(

@@ -69,8 +69,6 @@ def settle(
         timezone=None if table.times.tz is None else str(table.times.tz),
     )
     reading = {"timezone": timezone, "date_order": date_order, "decimal": decimal}
-    stored = getattr(case, "user_pf_options", None)  # a net's hash covers only its tables
-    reading["case_settings"] = repr(sorted(stored.items())) if stored else None
     folder = Folder(Path(output), _inputs(request, job, origin) | reading)
     other = folder.other_version()
     if other is not None and folder.is_finished():

@@ -14,6 +14,7 @@ from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.compensation.procedure import compensate, with_limits
 from lossalloc.compensation.shortfall import ShortfallError
 from lossalloc.errors import InputError
+from lossalloc.inputs.binding.names import BranchName, find_branches
 from lossalloc.inputs.setup import Setup, load_setup
 from lossalloc.market.study import Study
 from lossalloc.methods.registry import allocate
@@ -21,21 +22,22 @@ from lossalloc.options import Options
 from lossalloc.results import Sweep
 
 MOST_STEPS = 1000
+MONEY = ("price", "payment", "charges", "surplus")
 
 
 def sweep(
     case: CaseSource,
     spec: SpecSource,
     *,
-    lines: Sequence[str | tuple[str | int, str | int]] = (),
+    branches: Sequence[BranchName] = (),
     reduce_by: float = 50.0,
     steps: int = 10,
     method: str | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Sweep:
-    """Reduce the limits of `lines` together, from 0 to `reduce_by` percent in `steps` equal steps.
+    """Reduce the limits of `branches` together, from 0 to `reduce_by` percent in `steps` equal steps.
 
-    A line is a branch's name or a pair of buses. By default, the limits listed in the spec are reduced.
+    Each is a name, or a pair of buses. By default, the limits listed in the spec are reduced.
     """
     if not 0 < reduce_by <= 100 or not 1 <= steps <= MOST_STEPS:
         raise InputError(f"a sweep reduces limits by more than 0 and up to 100%, in 1 to {MOST_STEPS} steps.")
@@ -43,7 +45,7 @@ def sweep(
     if not request.spec.bids:
         raise InputError(f"{request.spec.name}: a sweep needs bids. Add them under `bids`.")
     setup = load_setup(case, request.spec)
-    chosen = _chosen_limits(setup, lines)
+    chosen = _chosen_limits(setup, [branches] if isinstance(branches, str) else branches)
     study = solved_study(setup)
     used = request.options([*request.method.options, *COMPENSATION_OPTIONS])
     allocation = allocate(request.method, study, used)
@@ -67,15 +69,12 @@ def _unique(labels: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(labels))
 
 
-def _chosen_limits(setup: Setup, lines: Sequence[str | tuple[str | int, str | int]]) -> Bools:
-    limits, names = setup.market.limits, setup.names
-    if not lines and not limits.from_spec.any():
-        raise InputError(
-            f"{setup.spec.name}: no line to tighten. List `limits` in it, or name lines with --line."
-        )
-    chosen = np.zeros(len(limits), bool) if lines else limits.from_spec
-    for line in lines:
-        branches = [names.branch(line)] if isinstance(line, str) else names.between(*map(str, line))[0]
+def _chosen_limits(setup: Setup, wanted: Sequence[BranchName]) -> Bools:
+    limits = setup.market.limits
+    if not wanted and not limits.from_spec.any():
+        raise InputError(f"{setup.spec.name}: no limit to tighten. List `limits` in it, or give --branch.")
+    chosen = np.zeros(len(limits), bool) if wanted else limits.from_spec
+    for branches in (find_branches(setup.names, name) for name in wanted):
         rows = abs(limits.direction[:, branches]).sum(axis=1) > 0
         if not rows.any():
             label = setup.network.branches.label[branches[0]]
@@ -85,21 +84,13 @@ def _chosen_limits(setup: Setup, lines: Sequence[str | tuple[str | int, str | in
 
 
 def _step(study: Study, loss_mw: Floats, options: Options, may_fail: bool) -> dict[str, Any]:
-    money = ("price", "payment", "charges", "surplus")
     try:
         bought = compensate(study, loss_mw, options, alternatives=False)
     except ShortfallError as error:
         if not may_fail:
             raise
-        return {
-            **dict.fromkeys(money, np.nan),
-            "feasible": False,
-            "missing_mw": error.missing_mw,
-            "binding": "",
-        }
-    binding = ", ".join(_unique(bought.limits.loc[bought.limits["eta"] > 0, "branch"]))
-    return {name: getattr(bought, name) for name in money} | {
-        "feasible": True,
-        "missing_mw": 0.0,
-        "binding": binding,
-    }
+        outcome = {"feasible": False, "missing_mw": error.missing_mw, "binding": ()}
+        return dict.fromkeys(MONEY, np.nan) | outcome
+    binding = _unique(bought.limits.loc[bought.limits["eta"] > 0, "branch"])
+    outcome = {"feasible": True, "missing_mw": 0.0, "binding": binding}
+    return {name: getattr(bought, name) for name in MONEY} | outcome

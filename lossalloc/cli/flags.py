@@ -23,7 +23,14 @@ def _as_mapping(context: click.Context, parameter: click.Parameter, pairs: tuple
     return dict(pair.split("=", 1) for pair in pairs)
 
 
-case_and_spec = together(click.argument("case"), click.argument("spec", required=False))
+def _not_a_spec(context: click.Context, parameter: click.Parameter, name: str) -> str:
+    if name.lower().endswith((".yaml", ".yml")):
+        raise click.BadParameter(f"{name} is a spec. The case comes first, then the spec.")
+    return name
+
+
+case = click.argument("case", callback=_not_a_spec)
+case_and_spec = together(case, click.argument("spec", required=False))
 method = click.option(
     "-m", "--method", metavar="NAME", help="Default: physical-flow if there are transactions, else tracing."
 )

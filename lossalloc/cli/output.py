@@ -2,6 +2,7 @@
 
 import functools
 import io
+import os
 import sys
 from collections.abc import Callable
 from dataclasses import replace
@@ -53,7 +54,7 @@ def shows_result(compute: Callable[..., Any]) -> Callable[..., None]:
         chosen = choose_format(format_, output)
         check_choices(chosen, table, plot, top)
         if output is not None:
-            check_destination(output, given.get("case"), given.get("spec"))
+            check_destination(output, *_inputs(output, given))
         elif chosen in BINARY and sys.stdout.isatty():
             raise InputError(f"a terminal cannot show {chosen}. Give -o result.{chosen}, or pipe the output.")
         result = compute(**given)
@@ -69,7 +70,23 @@ def shows_result(compute: Callable[..., Any]) -> Callable[..., None]:
     return command
 
 
-def check_destination(output: str, *inputs: str | None) -> None:
+def _inputs(output: str, given: dict[str, Any]) -> list[str | Path | None]:
+    """The files that a command reads, as far as `output` could be one of them."""
+    files: list[str | Path | None] = [given.get(name) for name in ("case", "spec", "old", "new")]
+    if given.get("folder"):
+        files += Path(given["folder"]).glob("*.json")
+    if (
+        given.get("spec")
+        and Path(output).suffix.lower() in (".csv", ".txt", ".xlsx")
+        and Path(output).exists()
+    ):
+        from lossalloc.api.request import read_request
+
+        files += read_request(given["spec"]).spec.table_files
+    return files
+
+
+def check_destination(output: str, *inputs: str | Path | None) -> None:
     """Refuse at once what could only fail, or do harm, after a long run."""
     path = Path(output)
     if path.is_dir() or not path.resolve().parent.is_dir():
@@ -82,4 +99,10 @@ def echo(content: str | bytes) -> None:
     """In UTF-8 whatever the locale, so that equal runs give equal bytes."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
-    click.echo(content, nl=False)
+    try:
+        click.echo(content, nl=False)
+    except OSError as error:
+        # Python would fail once more as it flushes on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # `| head` has read enough, which changes no exit status
+            raise InputError(f"cannot write the result: {error.strerror}. Check the free space.") from None

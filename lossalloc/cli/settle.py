@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Any
 
 import click
@@ -7,6 +8,8 @@ from lossalloc.cli import flags
 from lossalloc.cli.failures import NO_SOLUTION, exit_afterwards
 from lossalloc.cli.output import shows_result
 from lossalloc.cli.report import report
+from lossalloc.errors import InputError
+from lossalloc.report.names import BY_EXTENSION
 
 
 @shows_result
@@ -44,6 +47,10 @@ def settle(output: str, **arguments: Any) -> None:
     If it is cut short, the same command goes on from where it was. Exit status 3 means that some intervals
     failed, and that the statement lacks them.
     """
+    if Path(output).suffix.lower() in BY_EXTENSION and not Path(output).is_dir():
+        raise InputError(
+            f"{output}: here -o names a folder. Then `lossalloc report DIR -o {output}` writes the file."
+        )
     _settle(folder=output, output=None, **arguments)
 
 

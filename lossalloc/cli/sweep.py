@@ -7,23 +7,27 @@ from lossalloc.cli import flags
 from lossalloc.cli.output import shows_result
 
 
+def _percent(text: str) -> float:
+    return float(text.removesuffix("%"))
+
+
 @click.command()
-@click.argument("case")
+@flags.case
 @click.argument("spec")
 @click.option(
-    "--line", nargs=2, multiple=True, metavar="FROM TO", help="Tighten the limits between two buses."
+    "--branch",
+    "branches",
+    multiple=True,
+    metavar="NAME|FROM,TO",
+    help="Tighten this branch, or all between two buses. Repeatable. Default: the limits of the spec.",
 )
-@click.option("--branch", multiple=True, metavar="NAME", help="Tighten the limit of a branch, by its name.")
 @click.option(
-    "--reduce-by", default=50.0, show_default=True, metavar="PERCENT", help="The largest reduction."
+    "--reduce-by", type=_percent, default="50", show_default=True, metavar="PERCENT", help="At the last step."
 )
-@click.option("--steps", default=10, show_default=True, help="Equal steps up to it.")
+@click.option("--steps", default=10, show_default=True, help="Equal steps up to that.")
 @flags.method
 @flags.options
 @shows_result
-def sweep(line: tuple[tuple[str, str], ...], branch: tuple[str, ...], **arguments: Any) -> "lossalloc.Sweep":
-    """Show the cost of compensation as line limits tighten.
-
-    --line and --branch are repeatable. Without them, the limits listed in the spec are tightened.
-    """
-    return lossalloc.sweep(lines=[*line, *branch], **arguments)
+def sweep(**arguments: Any) -> "lossalloc.Sweep":
+    """Show the cost of compensation as line limits tighten."""
+    return lossalloc.sweep(**arguments)

@@ -99,6 +99,7 @@ def _transactions(
 def _limits(demand: Demand, purchase: Purchase, outcome: Check) -> pd.DataFrame:
     state, limits, bus = demand.study.state, demand.study.market.limits, demand.network.buses.label
     flow, notable = limits.flow_mw(state), (purchase.eta > 0) | (outcome.excess_mw > LIMIT_TOLERANCE_MW)
+    own = sum_by(demand.own_node, purchase.own_injection_mw, demand.network.node_count)
     loaded_direction = (flow >= 0) | np.isfinite(limits.growth_mw)
     frame = pd.DataFrame(
         {
@@ -108,6 +109,7 @@ def _limits(demand: Demand, purchase: Purchase, outcome: Check) -> pd.DataFrame:
             "flow_mw": flow,
             "headroom_mw": limits.headroom_mw(state),
             "used_mw": demand.flow_growth_mw(purchase.injection_mw),
+            "self_used_mw": demand.flow_growth_mw(own),
             "eta": purchase.eta,
             "ac_excess_mw": np.maximum(outcome.excess_mw, 0),
         }

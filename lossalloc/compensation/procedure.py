@@ -60,8 +60,14 @@ def warnings(compensation: Compensation, study: Study, options: Options) -> Iter
     market = study.market
     if options["refine"] and not (np.isnan(market.bids.zeta).all() and np.isnan(market.zetas).all()):
         yield "The option refine corrects the spec's zeta values too."
-    if len(unpriced := compensation.self_acquired.query("price.isna()", engine="python")):
-        yield f"Self-acquisition at bus {name_some(unpriced['bus'].unique())} has no bid to price it."
+    own, limits = compensation.self_acquired, compensation.limits
+    if len(unpriced := own["bus"][own["price"].isna()]):
+        yield f"Self-acquisition at bus {name_some(unpriced.unique())} has no bid to price it."
+    if len(overrun := limits["branch"][limits["self_used_mw"] > limits["headroom_mw"] + LIMIT_TOLERANCE_MW]):
+        yield (
+            f"Self-acquisition alone would take {name_some(overrun)} over a limit. The IGO's purchase makes "
+            "up for that, at the cost of those who buy from it, or of its surplus."
+        )
 
 
 def _checked_purchase(demand: Demand, options: Options) -> tuple[Purchase, Check]:

@@ -9,7 +9,7 @@ from lossalloc.arrays import Floats, Ints, sum_by, texts
 from lossalloc.compensation.programme import Optimum, Programme, optimise
 from lossalloc.compensation.shortfall import explain, most_relief
 from lossalloc.errors import NotApplicableError
-from lossalloc.grid.dc import LinearModel, dc_susceptance
+from lossalloc.grid.dc import LinearModel, dc_model
 from lossalloc.grid.network import Network
 from lossalloc.market.study import Study
 
@@ -68,7 +68,7 @@ class Demand:
     @cached_property
     def flow_model(self) -> LinearModel:
         try:
-            return LinearModel(self.network, dc_susceptance(self.network))
+            return dc_model(self.network)
         except RuntimeError:
             raise NotApplicableError(
                 f"{self.network.name}: reactances cancel out, so the line limits have no DC shift factors. "

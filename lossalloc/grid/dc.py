@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from lossalloc.arrays import Floats, Sparse
 from lossalloc.grid.jacobian import factorize
-from lossalloc.grid.network import Network
+from lossalloc.grid.network import Network, per_network
 
 
 def dc_susceptance(network: Network) -> Floats:
@@ -23,7 +23,8 @@ class LinearModel:
     """Raises RuntimeError if the susceptances leave a node unconnected."""
 
     def __init__(self, network: Network, susceptance: Floats) -> None:
-        self.network = network
+        self.incidence, self._slack, self._island = network.incidence, network.slack, network.nodes.island
+        self._islands = network.island_count
         self.flow_by_angle = sp.diags_array(susceptance) @ network.incidence
         free = np.zeros(network.node_count, bool)  # the inner node of an extended ward has no branch
         free[network.branches.from_node] = free[network.branches.to_node] = True
@@ -41,20 +42,23 @@ class LinearModel:
 
     def by_injection(self, by_angle: Floats) -> Floats:
         """Turn derivatives by the angles, (nodes,) or (nodes, many), into derivatives by the injections."""
-        network = self.network
         derivative = self._solve(by_angle)
-        at_slack = np.zeros((network.island_count, *derivative.shape[1:]))
-        at_slack[network.nodes.island[network.slack.node]] = network.slack.weights.T @ derivative
-        return derivative - at_slack[network.nodes.island]
+        at_slack = np.zeros((self._islands, *derivative.shape[1:]))
+        at_slack[self._island[self._slack.node]] = self._slack.weights.T @ derivative
+        return derivative - at_slack[self._island]
 
     def shift_factors(self, branch_weights: Sparse) -> Floats:
         """(rows, nodes): how each weighted sum of branch flows moves with each node's injection."""
         return self.by_injection((branch_weights @ self.flow_by_angle).T.toarray()).T
 
     def _taken_back(self, injection: Floats) -> Floats:
-        network = self.network
-        total = np.bincount(network.nodes.island, injection, network.island_count)
-        return network.slack.weights @ total[network.nodes.island[network.slack.node]]
+        total = np.bincount(self._island, injection, self._islands)
+        return self._slack.weights @ total[self._island[self._slack.node]]
 
     def _solve(self, right: Floats) -> Floats:
         return self._factors.solve(self._free @ right)
+
+
+@per_network
+def dc_model(network: Network) -> LinearModel:
+    return LinearModel(network, dc_susceptance(network))

@@ -8,15 +8,13 @@ current that u draws there:
     Z = Z₀ + u vᴴ / s,    or where s = 0,    Z⁺ = (1 - u uᴴ / uᴴu) Z₀ (1 - v vᴴ / vᴴv).
 """
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 import scipy.sparse as sp
 
 from lossalloc.arrays import Complexes, sum_by
 from lossalloc.errors import NotApplicableError
 from lossalloc.grid.jacobian import factorize
-from lossalloc.grid.network import Network
+from lossalloc.grid.network import Network, per_network
 
 # Against the sum of an island's admittances, a path to ground this weak cannot be told from rounding error.
 SINGULAR_BELOW = 1e-12
@@ -80,10 +78,6 @@ class Impedance:
         return self._factors.solve(current * self._free, transpose)
 
 
-_impedances: WeakKeyDictionary[Network, Impedance] = WeakKeyDictionary()
-
-
+@per_network
 def impedance_of(network: Network) -> Impedance:
-    if network not in _impedances:
-        _impedances[network] = Impedance(network)
-    return _impedances[network]
+    return Impedance(network)

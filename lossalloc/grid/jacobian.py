@@ -8,14 +8,13 @@ replaced by d|V| = 0. The pattern thus never changes, and the ordering is found 
 """
 
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from lossalloc.arrays import Bools, Complexes, Floats, Ints, Sparse
-from lossalloc.grid.network import Network
+from lossalloc.grid.network import Network, per_network
 
 
 def factorize(matrix: Sparse, ordering: str = "MMD_AT_PLUS_A") -> Sparse:
@@ -90,13 +89,9 @@ class JacobianPattern:
         return matrix
 
 
-_patterns: WeakKeyDictionary[Network, JacobianPattern] = WeakKeyDictionary()
-
-
+@per_network
 def pattern_of(network: Network) -> JacobianPattern:
-    if network not in _patterns:
-        _patterns[network] = JacobianPattern(network)
-    return _patterns[network]
+    return JacobianPattern(network)
 
 
 class Jacobian:

@@ -5,8 +5,11 @@ buses into one node, dead buses have none, and open line ends, star points and e
 nodes without a bus. Admittances are per unit; powers are in MW and Mvar, positive into the grid.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,6 +27,7 @@ from lossalloc.arrays import (
 )
 
 DEAD = -1
+Made = TypeVar("Made")
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,3 +227,16 @@ class Network(ReadOnlyArrays):
     def _two_ended(self, at_from: Complexes | float, at_to: Complexes | float) -> Sparse:
         branches, width = self.branches, self.node_count
         return selection(branches.from_node, width, at_from) + selection(branches.to_node, width, at_to)
+
+
+def per_network(make: Callable[[Network], Made]) -> Callable[[Network], Made]:
+    """Keep what `make` returns for as long as the network lives. It must not refer to the network."""
+    made: WeakKeyDictionary[Network, Made] = WeakKeyDictionary()
+
+    @wraps(make)
+    def kept(network: Network) -> Made:
+        if network not in made:
+            made[network] = make(network)
+        return made[network]
+
+    return kept

@@ -14,6 +14,7 @@ from lossalloc.grid.state import State
 
 # The equations also have collapsed solutions, with far larger losses, that no grid runs at.
 LOWEST_CREDIBLE_VOLTAGE = 0.4
+DOUBTFUL_VOLTAGE = 0.75  # below it, the other starts are tried too, in case they lead higher
 HOPELESS_GROWTH = 1e4
 REACTIVE_LIMIT_MARGIN_MVAR = 1e-6
 
@@ -65,12 +66,20 @@ def _solve_from_any_start(
 ) -> Complexes:
     given = [] if start is None else [("nearby", start)]
     failures: dict[str, _Attempt] = {}
+    best: Complexes | None = None
     for name, voltage in chain(given, starting_points(network, schedule.sum(axis=0).real)):
         attempt = _iterate(network, schedule, held, voltage)
-        if attempt.converged and is_credible(network, attempt.voltage):
-            return attempt.voltage
-        failures.setdefault(name, attempt)
-    raise NoSolutionError(_explain(network, failures, held))
+        if not (attempt.converged and is_credible(network, attempt.voltage)):
+            failures.setdefault(name, attempt)
+            continue
+        lowest = np.abs(attempt.voltage).min()
+        if best is None or lowest > np.abs(best).min() + 0.02:
+            best = attempt.voltage
+        if name == "nearby" or lowest > DOUBTFUL_VOLTAGE:
+            break
+    if best is None:
+        raise NoSolutionError(_explain(network, failures, held))
+    return best
 
 
 def _iterate(network: Network, schedule: Complexes, held: Bools, start: Complexes) -> _Attempt:

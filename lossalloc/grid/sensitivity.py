@@ -12,7 +12,7 @@ import scipy.sparse as sp
 from lossalloc.arrays import Complexes, Floats, Ints, Sparse, selection
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.dc import LinearModel
-from lossalloc.grid.network import Network
+from lossalloc.grid.network import Network, per_network
 from lossalloc.grid.state import State
 
 
@@ -60,6 +60,7 @@ def branch_derivatives(state: State) -> tuple[Sparse, Sparse]:
     )
 
 
+@per_network
 def omega_model(network: Network) -> LinearModel:
     """The linear model of Tao and Gross, whose susceptance is x / (r² + x²)."""
     impedance = network.branches.impedance

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lossalloc.arrays import Floats, fractions, sum_by
-from lossalloc.grid.network import Network, Slack
+from lossalloc.grid.network import Network, Slack, per_network
 from lossalloc.grid.state import State
 
 
@@ -34,6 +34,26 @@ def with_slack_weights(network: Network, element_weights: Floats) -> Network:
             weights=sp.hstack([slack.weights[:, kept], columns], format="csr"),
         ),
     )
+
+
+def one_reference(network: Network) -> Network:
+    """The network with the slack buses of each island freed of their angles, and sharing equally.
+
+    While they all hold their angles, they trade with each other whenever anybody else does. An allocation
+    would then charge nobody for the power that passes from one to another.
+    """
+    return network if len(network.slack.node) == network.island_count else _freed(network)
+
+
+@per_network
+def _freed(network: Network) -> Network:
+    return with_slack_weights(network, network.elements.slack_weight)
+
+
+def with_one_reference(state: State) -> State:
+    """The same voltages and powers on `one_reference`, which changes only the sensitivities."""
+    network = one_reference(state.network)
+    return state if network is state.network else replace(state, network=network)
 
 
 def with_slack_moved(state: State, element_weights: Floats) -> Network:

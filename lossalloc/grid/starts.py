@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lossalloc.arrays import Complexes, Floats, fractions, sum_by
-from lossalloc.grid.dc import LinearModel, dc_susceptance
+from lossalloc.grid.dc import dc_model, dc_susceptance
 from lossalloc.grid.network import Network
 
 # The stored solution comes first: it tells which of a stressed grid's solutions is the real one.
@@ -55,7 +55,7 @@ def _stored(network: Network) -> Iterator[Complexes]:
 def _from_dc_flow(network: Network, injection: Floats) -> Iterator[Complexes]:
     susceptance = dc_susceptance(network)
     try:
-        model = LinearModel(network, susceptance)
+        model = dc_model(network)
     except RuntimeError:
         return
     fixed = _slack_angle(network)

@@ -65,6 +65,11 @@ def load_setup(source: Any, spec: Spec) -> Setup:
     balancing = None if chosen_slack is None else network
     if chosen_slack is not None:
         network = with_slack_moved(solve(network), chosen_slack)
+    if len(transactions) and len(network.slack.node) > network.island_count:
+        notes.append(
+            "Several slack buses hold their angles, so they offset part of any transaction that a power flow "
+            "adds or takes away. `power_flow: {slack: BUS}` fixes all but one at their output."
+        )
     if network.settings.tolerance_mva > LOOSE_TOLERANCE_MVA:
         notes.append(
             f"With tolerance_mva {network.settings.tolerance_mva:g}, each bus may be off by as much."

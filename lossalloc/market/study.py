@@ -10,7 +10,9 @@ from lossalloc.arrays import Floats, Ints, ReadOnlyArrays, Sparse, Texts, select
 from lossalloc.errors import NoSolutionError
 from lossalloc.grid.network import Dispatch, Network
 from lossalloc.grid.newton import solve
+from lossalloc.grid.reference import SLACK, Reference
 from lossalloc.grid.sensitivity import Marginals, marginals
+from lossalloc.grid.slack import with_one_reference
 from lossalloc.grid.state import State
 from lossalloc.market.limits import Limits
 from lossalloc.market.pool_costs import PoolCosts
@@ -80,3 +82,17 @@ class Study:
     @cached_property
     def marginals(self) -> Marginals:
         return marginals(self.state)
+
+    @property
+    def with_one_reference(self) -> "Study":
+        """For sensitivities that must not depend on the slack: see `grid.slack.one_reference`."""
+        return self._freed or self
+
+    def against(self, reference: Reference) -> "Study":
+        """The study whose marginal losses can be moved to `reference`."""
+        return self if reference.name == SLACK else self.with_one_reference
+
+    @cached_property
+    def _freed(self) -> "Study | None":
+        state = with_one_reference(self.state)
+        return None if state is self.state else Study(state, self.market)

@@ -79,6 +79,9 @@ class Method:
     options: tuple[Option, ...]
     allocate: Callable[[Study, Options], Allocation]
     slack_independent: bool = False  # with its default options
+    is_marginal: bool = (
+        False  # reads `study.with_one_reference.marginals`, which a settlement finds in batches
+    )
 
 
 def require_trades(study: Study, method: str) -> None:

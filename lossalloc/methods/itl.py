@@ -83,6 +83,7 @@ def allocate(study: Study, options: Options) -> Allocation:
     fraction = pro_rata_fractions(generation, load, island, share) * np.tile(is_idle[island], 2)
     even = EvenBreakdown.of_sides(state, fraction)
 
+    study = study.against(reference)
     parts = _MarginalLoss(study, reference.weights, np.array([generation, -load]) * ~is_idle[island], even)
     shares = parts.times_injection(study.marginals.loss) + even.shares_mw
     return Allocation(Slots.SIDES, shares, notes=notes, breakdown=parts)
@@ -95,4 +96,5 @@ METHOD = Method(
     (REFERENCE, GENERATOR_SHARE, NETTING, RECONCILE, COUNTERFLOW),
     allocate,
     slack_independent=True,
+    is_marginal=True,
 )

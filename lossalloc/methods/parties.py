@@ -40,6 +40,8 @@ def allocates_to_transactions(method: Method, study: Study) -> bool:
 def require_grouping(method: Method, study: Study, by: str | None) -> None:
     """Refuse, before any long computation, a kind of party that the method knows nothing of."""
     to_transactions = allocates_to_transactions(method, study)
+    if to_transactions and not len(study.transactions):
+        return  # the method will say that it has nothing to allocate to
     if by == ("element" if to_transactions else "transaction"):
         own = "transactions" if to_transactions else "buses"
         others = ", ".join(grouping for grouping in GROUPINGS if grouping != by)
@@ -146,10 +148,8 @@ def _of_transactions(allocation: Allocation, study: Study, by: str, generator_sh
         ends = generator_share * transactions.sellers + (1 - generator_share) * transactions.buyers
         traded = (ends @ selection(bus_row, len(label))).T
         if (bare := np.isnan(transactions.mw)).any():
-            label, traded = (
-                texts([*label, f"(no {by})"]),
-                sp.vstack([traded, sp.csr_array(bare[None, :] * 1.0)]),
-            )
+            label, row = groups(texts([*label, ""]), by)
+            traded = selection(row, len(label)).T @ sp.vstack([traded, sp.csr_array(bare[None, :] * 1.0)])
     pools = np.ones((int(allocation.has_pool), study.network.island_count))
     if allocation.has_pool:
         label = texts([*label, f"({POOL})" if POOL in label else POOL])

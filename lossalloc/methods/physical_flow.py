@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from lossalloc.arrays import Floats, Sparse
 from lossalloc.grid.dc import LinearModel
 from lossalloc.grid.sensitivity import omega, omega_model, omega_weights
+from lossalloc.grid.slack import one_reference
 from lossalloc.market.study import Study
 from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, Slots, require_trades
 from lossalloc.options import Options
@@ -22,16 +23,16 @@ class _Breakdown:
 
     def of_party(self, slot_weights: Floats) -> Floats:
         angles = self.model.angles(self.injection_mw.T @ slot_weights)
-        return self.weights * (self.model.network.incidence @ angles)
+        return self.weights * (self.model.incidence @ angles)
 
     def of_branch(self, branch: int) -> Floats:
-        across = self.model.by_injection(self.model.network.incidence[[branch]].toarray()[0])
+        across = self.model.by_injection(self.model.incidence[[branch]].toarray()[0])
         return self.weights[branch] * (self.injection_mw @ across)
 
 
 def allocate(study: Study, options: Options) -> Allocation:
     require_trades(study, METHOD.name)
-    model, injection = omega_model(study.network), study.slot_injection_mw
+    model, injection = omega_model(one_reference(study.network)), study.slot_injection_mw
     return Allocation(
         Slots.TRANSACTIONS,
         loss_mw=injection @ omega(study.state, model) / 2,

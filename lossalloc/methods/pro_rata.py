@@ -41,9 +41,14 @@ def _to_transactions(study: Study) -> Allocation:
     island = transactions.island
     pool = study.pool_state.island_loss_mva
     rest = (study.state.island_loss_mva - pool)[island]
-    by_mw = fractions(island, transactions.mw, islands)
-    by_mvar = fractions(island, np.abs(transactions.mvar), islands)
-    by_mvar = np.where(sum_by(island, by_mvar, islands)[island] > 0, by_mvar, by_mw)
+
+    def by(size: Floats, otherwise: Floats) -> Floats:
+        return fractions(
+            island, np.where(sum_by(island, size, islands)[island] > 0, size, otherwise), islands
+        )
+
+    mw, mvar = transactions.mw, np.abs(transactions.mvar)
+    by_mw, by_mvar = by(mw, otherwise=mvar), by(mvar, otherwise=mw)
 
     def evenly(fraction: Floats, loss_mw: Floats) -> EvenBreakdown:
         slot_island = Slots.TRANSACTIONS.islands(study)

@@ -11,6 +11,7 @@ from lossalloc.methods.base import Allocation, Slots
 from lossalloc.options import Options
 
 NEGLIGIBLE_MW = 1e-7
+NOTABLE_FACTOR = 2
 LARGEST_FACTOR = 50  # beyond it, scaling would turn rounding and modelling error into charges
 
 
@@ -19,11 +20,15 @@ def adjust(allocation: Allocation, study: Study, options: Options) -> Allocation
         return allocation
     own = allocation.loss_mw
     shares = treat_counterflow(own, options.get("counterflow", "signed"))
-    figures = dict(allocation.figures)
+    figures, notes = dict(allocation.figures), allocation.notes
     if options.get("reconcile") == "scale":
         figures["unscaled_loss_mw"] = float(shares.sum())
-        shares = _scaled(shares, allocation, study)
-    return replace(allocation, loss_mw=shares, scale=ratio(shares, own, 1.0), figures=figures)
+        unscaled, shares = shares, _scaled(shares, allocation, study)
+        if abs(shares.sum()) > NOTABLE_FACTOR * abs(unscaled.sum()) + NEGLIGIBLE_MW:
+            notes += (
+                "The method's own shares make up less than half of the loss; they are scaled up to it.",
+            )
+    return replace(allocation, notes=notes, loss_mw=shares, scale=ratio(shares, own, 1.0), figures=figures)
 
 
 def treat_counterflow(shares: Floats, rule: str) -> Floats:
@@ -50,6 +55,7 @@ def _scaled(shares: Floats, allocation: Allocation, study: Study) -> Floats:
         place = f" in the island of bus {bus}" if network.island_count > 1 else ""
         raise NotApplicableError(
             f"{network.name}: the shares add up to {total[number]:.4g} MW{place}, which cannot be scaled to "
-            f"the loss of {loss[number]:.4g} MW. The option reconcile=none shows them as they are."
+            f"the loss of {loss[number]:.4g} MW. Choose another method, or see them as they are with "
+            "the option reconcile=none."
         )
     return shares * np.where(scalable, ratio(loss, total), 1.0)[island]

@@ -1,7 +1,7 @@
 """What is shown, apart from how: a document of facts and tables that every format can write."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -59,13 +59,22 @@ class Table:
             footer=[[row[n] for n in shown] for row in self.footer],
         )
 
+    def with_data(self, key: str, value_of: Callable[[Sequence[Cell]], Cell]) -> "Table":
+        """With one more column for CSV and xlsx, of what a reader finds elsewhere on the page."""
+        return replace(
+            self,
+            columns=[*self.columns, Column(key, key, 2, data_only=True)],
+            rows=[[*row, value_of(row)] for row in self.rows],
+            footer=[[*row, None] for row in self.footer],
+        )
+
     def shortened(self, most_rows: int | None) -> "Table":
         """Its largest rows, and one for all the others. By default, only a large table is cut down."""
         limit = LARGE_TABLE_ROWS if most_rows is None else most_rows
         if self.rank_by is None or len(self.rows) <= limit or most_rows == 0:
             return self
         kept = most_rows or ROWS_OF_A_LARGE_TABLE
-        remark = f"The {kept} largest of {len(self.rows):,} rows; --top 0 or -o FILE gives them all."
+        remark = f"The {kept} largest of {len(self.rows):,} rows; --top 0 gives them all."
         return replace(self, rows=self.largest(kept)[0], caption=f"{self.caption} {remark}".strip())
 
     def largest(self, kept: int) -> tuple[Sequence[Sequence[Cell]], Sequence[Sequence[Cell]]]:

@@ -105,7 +105,7 @@ class Bookkeeper:
         else:
             weights = np.tile(reference.weights, copies)
         try:
-            marginals = study.marginals
+            marginals = study.against(reference).marginals
         except RuntimeError:
             raise NoSolutionError(
                 f"{stack.name}: the power flow's Jacobian is singular, so there are no loss factors."

@@ -45,13 +45,17 @@ def stacked_study(stack: Network, studies: Sequence[Study]) -> Study:
     states = [study.state for study in studies]
     voltage, held = (np.concatenate([getattr(s, name) for s in states]) for name in ("voltage", "held"))
     state = State(stack, _joined([state.dispatch for state in states]), voltage, held)
-    return with_marginals(Study(state, studies[0].market), _joined([study.marginals for study in studies]))
+    whole = Study(state, studies[0].market)
+    freed = [study.with_one_reference for study in studies]
+    for view, parts in {whole: studies, whole.with_one_reference: freed}.items():
+        if all("marginals" in vars(part) for part in parts):
+            set_marginals(view, _joined([part.marginals for part in parts]))
+    return whole
 
 
-def with_marginals(study: Study, marginals: Marginals) -> Study:
+def set_marginals(study: Study, marginals: Marginals) -> None:
     """Spare the study a factorisation of its own."""
     vars(study)["marginals"] = marginals  # where its cached property looks first
-    return study
 
 
 def _joined(parts: Sequence[Any]) -> Any:

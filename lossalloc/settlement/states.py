@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,17 +10,18 @@ from lossalloc.arrays import Floats
 from lossalloc.errors import LossallocError
 from lossalloc.grid.batch import DispatchSolver
 from lossalloc.grid.network import Dispatch
+from lossalloc.grid.slack import one_reference
 from lossalloc.grid.state import State
 from lossalloc.market.schedule import leg_power_mva
 from lossalloc.market.study import Study
 from lossalloc.settlement.job import Job
-from lossalloc.settlement.stack import with_marginals
+from lossalloc.settlement.stack import set_marginals
 
 
 class IntervalSolver:
     def __init__(self, job: Job, flows: int) -> None:
         """`flows` is the size of the whole task, which decides whether compiling pays."""
-        self._job = job
+        self._job, self._flows = job, flows
         self._solver = DispatchSolver(job.network, flows, threads=1)
         self._balancer = job.balancing and DispatchSolver(job.balancing, flows, threads=1)
         self._no_extra = job.network.dispatch.extra_mva
@@ -57,7 +59,17 @@ class IntervalSolver:
         return [outcomes[row] for row in range(len(values))]
 
     def find_marginals(self, studies: list[Study]) -> None:
-        with suppress(RuntimeError):  # A Jacobian is singular. Each study then tries for itself.
-            found = self._solver.marginals([study.state for study in studies])
-            for study, marginals in zip(studies, found, strict=True):
-                with_marginals(study, marginals)
+        """Those that the loss factors and the method will ask for. They differ only with several slacks."""
+        job = self._job
+        views = [[study.against(job.reference) for study in studies]]
+        if job.method.is_marginal and views[0][0] is not studies[0].with_one_reference:
+            views.append([study.with_one_reference for study in studies])
+        for view in views:
+            solver = self._solver if view[0].network is job.network else self._freed_solver
+            with suppress(RuntimeError):  # A Jacobian is singular. Each study then tries for itself.
+                for study, found in zip(view, solver.marginals([study.state for study in view]), strict=True):
+                    set_marginals(study, found)
+
+    @cached_property
+    def _freed_solver(self) -> DispatchSolver:
+        return DispatchSolver(one_reference(self._job.network), self._flows, threads=1)

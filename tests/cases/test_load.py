@@ -15,11 +15,11 @@ def run_python(code):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
 
 
-def test_a_file_has_its_given_name_and_the_digest_of_its_bytes():
+def test_a_file_has_its_own_name_and_the_digest_of_its_bytes():
     path = SHIPPED / "ieee14.json"
     case = load_case(path)
     assert (case.name, case.sha256, case.notes) == (
-        str(path),
+        "ieee14.json",
         hashlib.sha256(path.read_bytes()).hexdigest(),
         (),
     )

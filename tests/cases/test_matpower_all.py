@@ -51,7 +51,7 @@ def test_loss_is_pypowers(name):
         net.dcline["in_service"] = False
     tolerance = LOOSER_TOLERANCE.get(name, 1e-8)
     expected = pypower_loss(case, tolerance)
-    assert pandapower_loss(net, tolerance) == pytest.approx(expected, abs=min(1e-4, 1e-4 * abs(expected)))
+    assert loss_of(net) == pytest.approx(expected, abs=min(1e-4, 1e-4 * abs(expected)))
 
 
 def test_dc_line_without_flow_leaves_the_published_loss():

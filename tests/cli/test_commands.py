@@ -119,11 +119,55 @@ def test_the_extension_picks_the_format(tmp_path, extension, start):
 
 
 def test_sweep_as_csv():
-    done = invoke("sweep", CASES / "ieee300.json", CONFIGS / "tao-gross-table3.yaml", "--line", 7049, 49,
-                  "--reduce-by", 10, "--steps", 2, "--format", "csv")  # fmt: skip
+    done = invoke("sweep", CASES / "ieee300.json", CONFIGS / "tao-gross-table3.yaml", "--branch", "7049,49",
+                  "--reduce-by", "10%", "--steps", 2, "--format", "csv")  # fmt: skip
     rows = list(csv.DictReader(io.StringIO(done.stdout)))
     assert [row["reduction_percent"] for row in rows] == ["0.0", "5.0", "10.0"]
     assert float(rows[0]["price"]) == pytest.approx(23.286, abs=0.001)
+
+
+def test_a_table_of_the_spec_is_not_overwritten(tmp_path):
+    (tmp_path / "s.yaml").write_text("transactions: t.csv\n")
+    (tmp_path / "t.csv").write_text("mw,sellers,buyers\n10,10,59\n")
+    done = invoke("run", IEEE118, tmp_path / "s.yaml", "-o", tmp_path / "t.csv")
+    assert (done.exit_code, "is an input" in done.stderr) == (2, True)
+    assert (tmp_path / "t.csv").read_text().startswith("mw,")
+
+
+def test_csv_follows_the_grouping_and_the_price():
+    def heading(*flags):
+        return invoke("run", IEEE118, CONFIGS / "ieee118.yaml", "--format", "csv", *flags).stdout.split("\n")[
+            0
+        ]
+
+    assert heading("--by", "bus") == "party,loss_mw"
+    assert heading("--price", 50).endswith(",compensation_cost,cost")
+
+
+def test_a_closed_pipe_changes_no_exit_status():
+    command = [sys.executable, "-m", "lossalloc", "schema", "spec"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        child.stdout.close()
+        assert (child.stderr.read(), child.wait()) == (b"", 0)
+
+
+def test_init_writes_only_a_new_file(tmp_path):
+    assert [invoke("init", "case9", "-o", tmp_path / "s.yaml").exit_code for _ in range(2)] == [0, 2]
+    assert "transactions:" in (tmp_path / "s.yaml").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "hint"),
+    [
+        (["s.yaml", IEEE118], "The case comes first"),
+        ([IEEE118, "zbus"], "write -m zbus"),
+        ([IEEE118, "--option", "reactive_limits=true"], "under power_flow"),
+    ],
+    ids=["swapped", "method", "setting"],
+)
+def test_common_slips_get_a_hint(arguments, hint):
+    done = invoke("run", *arguments)
+    assert (done.exit_code, hint in done.stderr) == (2, True)
 
 
 def test_list_names_every_method_and_option():

@@ -139,6 +139,15 @@ def test_a_shortfall_is_explained(losses, bids, message):
         bought(losses, bids, with_spur(rating_mw=5))
 
 
+def test_the_igo_makes_up_for_self_acquisition_that_overruns_a_limit():
+    own, limit = {"loss_mw": 4, "compensation": "D"}, {"from": "D", "to": "E", "headroom_mw": 1}
+    result = lossalloc.run(ring(), market([own, 4], [bid("A", 10, 9), bid("E", 50, 9)], limits=[limit]))
+    row = result.compensation.limits.iloc[0]
+    assert row.self_used_mw > row.used_mw == pytest.approx(1)
+    assert result.compensation.surplus < 0
+    assert any("Self-acquisition alone would take line 3" in note for note in result.notes)
+
+
 def test_each_island_has_its_own_price():
     deals = [
         {"loss_mw": 1, "mw": 5, "sellers": "C", "buyers": "D"},
@@ -174,11 +183,13 @@ def test_the_slack_residual_is_what_pandapower_finds(options):
 
 def test_a_sweep_reports_what_goes_missing():
     spec = market([8], [bid("F", 10, 20), bid("B", 25, 5)])
-    steps = lossalloc.sweep(with_spur(rating_mw=10), spec, lines=[("D", "F")], reduce_by=100, steps=4).steps
+    steps = lossalloc.sweep(
+        with_spur(rating_mw=10), spec, branches=[("D", "F")], reduce_by=100, steps=4
+    ).steps
     assert list(steps.payment.iloc[:3]) == pytest.approx([80, 87.5, 125])
     assert list(steps.missing_mw) == pytest.approx([0, 0, 0, 0.5, 3])
     with pytest.raises(InputError, match="line 0 has no limit"):
-        lossalloc.sweep(with_spur(), spec, lines=["line 0"])
+        lossalloc.sweep(with_spur(), spec, branches=["line 0"])
 
 
 def test_a_wrong_answer_from_the_solver_is_not_reported(monkeypatch):

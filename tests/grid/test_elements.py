@@ -234,6 +234,9 @@ FAULTS = {
     "vn_kv is not a positive number": set_value("bus", "vn_kv", 0.0),
     "no slack is in service": set_value("ext_grid", "in_service", False),
     r"gen 0 \('plant'\) at 1.02 pu, gen 1 at 1 pu hold one bus": lambda net: pp.create_gen(net, 30, 1, 1.0),
+    "line 1: in_service is neither true nor false": lambda net: net.update(
+        line=net.line.assign(in_service=[True, "False", 1, True, True, True])
+    ),
     "temperature-dependent": lambda net: pp.set_user_pf_options(net, tdpf=True),
 }
 

@@ -2,15 +2,17 @@
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from pypower.api import case118, ext2int, makePTDF
 
 import lossalloc
 from lossalloc.errors import InputError, NoSolutionError
-from lossalloc.grid.dc import LinearModel, dc_susceptance
+from lossalloc.grid.dc import dc_model
 from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import branch_derivatives
 from tests.support.nets import (
+    add_line,
     pandapower_loss,
     ring,
     shipped,
@@ -107,6 +109,16 @@ def test_a_stored_collapsed_solution_is_passed_over():
     assert study_of(net).state.loss_mw == pytest.approx(pandapower_loss(ring()))
 
 
+def test_a_credible_lower_solution_is_passed_over_too():
+    net = pp.create_empty_network(sn_mva=100)
+    near, far = pp.create_buses(net, 2, 110)
+    pp.create_ext_grid(net, near), pp.create_load(net, far, 143), add_line(net, near, far, 100, r=0.05, c=0)
+    expected = pandapower_loss(net)
+    net.res_bus = pd.DataFrame({"vm_pu": [1, 0.45], "va_degree": [0, -60]})
+    assert pandapower_loss(net, init="results") > 1.2 * expected
+    assert study_of(net).state.loss_mw == pytest.approx(expected)
+
+
 def test_the_tolerance_is_used():
     loose = study_of(ring(), {"power_flow": {"tolerance_mva": 1.0}}).state.loss_mw
     assert 1e-7 < abs(loose - pandapower_loss(ring())) < 0.1
@@ -159,6 +171,6 @@ def test_shift_factors_equal_pypowers():
     expected = makePTDF(case["baseMVA"], case["bus"], case["branch"])
     cut = np.random.default_rng(2).random(118)  # a weighted sum over the branches, whatever their order
     theirs = (cut[case["branch"][:, 0].astype(int)] - cut[case["branch"][:, 1].astype(int)]) @ expected
-    model = LinearModel(network, dc_susceptance(network))
+    model = dc_model(network)
     ours = model.by_injection(model.flow_by_angle.T @ (network.incidence @ cut))
     np.testing.assert_allclose(ours, theirs, atol=1e-9)

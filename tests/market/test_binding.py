@@ -50,6 +50,20 @@ def test_buses_go_by_index_when_asked_or_when_names_clash():
         shares(net, trade(), buses="name")
 
 
+@pytest.mark.parametrize(
+    ("names", "labels"),
+    [
+        (["1", "2", "3"], ["load.1", "load.2", "load.3"]),
+        (["2", "x", None], ["load.2 (index 0)", "load.x", "load.2"]),
+        (["x", "x", "y"], ["load.x (index 0)", "load.x (index 1)", "load.y"]),
+    ],
+)
+def test_an_element_never_takes_the_name_of_another(names, labels):
+    net = ring()
+    net.load["name"] = names
+    assert list(lossalloc.run(net, by="element").allocation.index[2:]) == labels
+
+
 def test_any_of_several_merged_buses_may_be_named():
     net = ring()
     pp.create_switch(net, 40, pp.create_bus(net, 110, name="D2"), "b")

@@ -210,10 +210,10 @@ def test_a_path_with_kinks_converges_at_second_order():
 
 
 @pytest.mark.parametrize("letter", "ac")
-@pytest.mark.parametrize("options", [{}, {"tolerance": 0.2}, {"steps": 5}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"tolerance_mw": 0.2}, {"steps": 5}], ids=str)
 def test_the_reported_error_covers_the_true_one(letter, options):
     reported = five_bus(letter, **options).figures["integration_error_mw"]
-    assert error_mw(letter, **options) < reported < options.get("tolerance", 1 if options else 0.01)
+    assert error_mw(letter, **options) < reported < options.get("tolerance_mw", 1 if options else 0.01)
 
 
 # The dispatch
@@ -263,7 +263,7 @@ def test_the_final_dispatch_with_a_binding_limit_is_scipys():
 def test_the_final_dispatch_is_pypowers_optimal_power_flow(name, case):
     """RTS-24 has several units at a bus, minimum outputs and linear costs."""
     net, case = shipped(name), case()
-    result = run(net, {"transactions": some_contracts(net, 10, 0.2)}, tolerance=0.1)
+    result = run(net, {"transactions": some_contracts(net, 10, 0.2)}, tolerance_mw=0.1)
     table, bus, gen = generation(result), case["bus"], case["gen"]
     at = gen[:, idx_gen.GEN_BUS].astype(int) - 1
     bus[:, [idx_bus.VMIN, idx_bus.VMAX]] = 0.5, 1.5

@@ -84,6 +84,39 @@ def test_pro_rata_leaves_the_pool_its_own_loss_and_shares_the_rest():
     assert table.loss_mvar["T1"] == pytest.approx(9 * table.loss_mvar["T2"])
 
 
+@pytest.mark.parametrize("method", ["physical-flow", "itl", "dsi"])
+def test_power_between_two_slack_buses_is_charged_like_any_other(method):
+    """The same state, once with D as a second slack at a fixed angle, and once with its output fixed."""
+    net = ring()
+    pp.create_ext_grid(net, 40, 1.0, va_degree=-5)
+    spec = {
+        "transactions": [{"mw": 70, "sellers": "A", "buyers": "D"}, {"mw": 20, "sellers": "C", "buyers": "B"}]
+    }
+    several, single = (
+        lossalloc.run(net, spec | more, method=method, options={"reconcile": "none"}).allocation.loss_mw.iloc[
+            :2
+        ]
+        for more in ({}, {"power_flow": {"slack": "A"}})
+    )
+    assert single.iloc[0] > 0.5
+    assert several.to_dict() == pytest.approx(single.to_dict(), abs=1e-8)
+
+
+def test_pro_rata_of_reactive_power_alone_leaves_the_pool_its_own_loss():
+    spec = {"schedule": "added", "transactions": [{"mw": 0, "mvar": 30, "sellers": "A", "buyers": "D"}]}
+    loss = lossalloc.run(ring(), spec, method="pro-rata").allocation.loss_mw
+    assert loss["pool"] == pytest.approx(pandapower_loss(ring()))
+    assert loss["T1"] > 0.1
+
+
+def test_a_given_loss_without_buses_joins_the_row_without_a_zone():
+    spec = {
+        "method": "given",
+        "transactions": [{"loss_mw": 1}, {"loss_mw": 2, "mw": 5, "sellers": "C", "buyers": "D"}],
+    }
+    assert lossalloc.run(ring(), spec, by="zone").allocation.loss_mw.to_dict() == {"(no zone)": 3}
+
+
 def test_given_is_never_scaled():
     spec = {"method": "given", "price": 10, "transactions": [{"loss_mw": 1.5}, {"loss_mw": -0.25}]}
     result = lossalloc.run(ring(), spec, options={"reconcile": "scale"})

@@ -194,8 +194,11 @@ def test_nothing_is_bought_where_run_buys_nothing(tmp_path, method):
 
 
 @pytest.mark.parametrize("reference", ["slack", "load", "generation", "D"])
-def test_loss_factors_are_weighted_by_volume(tmp_path, long_chunks, reference):
+@pytest.mark.parametrize("slacks", [1, 2])
+def test_loss_factors_are_weighted_by_volume(tmp_path, long_chunks, reference, slacks):
     net = ring()
+    if slacks == 2:
+        pp.create_ext_grid(net, 50, 1.02, va_degree=-1)
     pp.create_sgen(net, 20, 10)
     pp.create_line_from_parameters(net, 50, pp.create_bus(net, 110, name="F"), 9, 0.1, 0.4, 9, 1)
     statement = settled(tmp_path, net, GROUPS, COLUMNS, reference=reference)

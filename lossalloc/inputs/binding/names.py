@@ -1,15 +1,19 @@
 """Look up buses, branches and elements by the names that users type."""
 
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 
 from lossalloc.arrays import Ints
 from lossalloc.errors import MOST_PROBLEMS_SHOWN, InputError, did_you_mean, name_some
 from lossalloc.grid.network import DEAD, Network
+
+BranchName: TypeAlias = str | tuple[str | int, str | int]
 
 
 class UnknownNameError(InputError):
@@ -56,9 +60,14 @@ class Names:
         bus = self._buses.find(label)
         if bus is None:
             known = "their names" if self._numbering == "name" else "their pandapower index"
+            by_index = (
+                self._numbering == "name" and label.isdigit() and not self.network.buses.label[0].isdigit()
+            )
             raise UnknownNameError(
                 f"{self.network.name} has no bus '{label}'.{self._buses.suggest(label)} "
                 f"Its buses go by {known}: {name_some(self.network.buses.label, 3)}."
+                + " To use the pandapower index, write `buses: index`."
+                * by_index
             )
         if self.network.buses.node[bus] == DEAD and not may_be_dead:
             raise UnknownNameError(
@@ -139,6 +148,26 @@ class Names:
 
     def _neighbours(self, bus: int) -> Iterable[str]:
         return dict.fromkeys(self.network.buses.label[far] for near, far in self._by_buses if near == bus)
+
+
+def find_branches(names: Names, wanted: BranchName) -> Ints:
+    """The branch of that name, or all between two buses: a pair, or text such as "4,5" or "4-5"."""
+    if not isinstance(wanted, str):
+        if not isinstance(wanted, tuple | list) or len(wanted) != 2:
+            raise InputError(f"a branch is a name or a pair of buses, not {wanted!r}.")
+        return names.between(*map(str, wanted))[0]
+    try:
+        return np.array([names.branch(wanted)])
+    except UnknownNameError:
+        buses = Directory(names.network.buses.label)
+        # A bus's own name may hold a separator, so every place is tried.
+        cuts = (
+            (wanted[: cut.start()], wanted[cut.end() :]) for cut in re.finditer(r"\s*[,-]\s*|\s+", wanted)
+        )
+        pairs = [pair for pair in cuts if all(buses.find(label) is not None for label in pair)]
+        if len(pairs) != 1:
+            raise
+    return names.between(*pairs[0])[0]
 
 
 def _by_ends(first: Ints, second: Ints) -> dict[tuple[int, int], list[tuple[int, int]]]:

@@ -10,8 +10,9 @@ SKIPPED_COLUMNS = {"geo", "object", "q_min_characteristic", "q_max_characteristi
 
 
 def digest_net(net: Any) -> str:
-    """SHA-256 of the input tables and base values. Solving the network does not change it."""
-    digest = hashlib.sha256(repr((float(net.sn_mva), float(net.f_hz))).encode())
+    """SHA-256 of the input tables, base values and settings. Solving the network does not change it."""
+    settings = sorted(net.get("user_pf_options", {}).items())
+    digest = hashlib.sha256(repr((float(net.sn_mva), float(net.f_hz), settings)).encode())
     for key, table in sorted(net.items()):
         if key.startswith(("_", "res_")) or not isinstance(table, pd.DataFrame) or table.empty:
             continue

@@ -55,7 +55,8 @@ def _add_buses(net: pp.pandapowerNet, bus: pd.DataFrame) -> None:
     net.res_bus = pd.DataFrame({"vm_pu": bus["vm"], "va_degree": bus["va"], "p_mw": np.nan, "q_mvar": np.nan})
 
     load = bus[(bus["pd"] != 0) | (bus["qd"] != 0)]
-    pp.create_loads(net, load.index, p_mw=load["pd"].to_numpy(), q_mvar=load["qd"].to_numpy())
+    names = [f"L{number}" for number in net.bus["name"][load.index]]
+    pp.create_loads(net, load.index, p_mw=load["pd"].to_numpy(), q_mvar=load["qd"].to_numpy(), name=names)
     shunt = bus[(bus["gs"] != 0) | (bus["bs"] != 0)]
     _add_shunts(net, shunt.index, -shunt["bs"], p_mw=shunt["gs"].to_numpy())
 

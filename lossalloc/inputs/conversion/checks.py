@@ -44,6 +44,8 @@ def in_service(table: pd.DataFrame) -> pd.DataFrame:
 
 def faults(net: Any) -> list[str]:
     """Every fault found, each naming its elements and the remedy."""
+    if unclear := list(_bad_switches(net)):  # the other checks ask what is in service
+        return unclear
     found = [*_unmodelled(net), *_bad_indices(net), *_bad_numbers(net)]
     if not (isinstance(net.sn_mva, int | float | np.number) and 0 < net.sn_mva < np.inf):
         found.append(f"the base power sn_mva is {net.sn_mva}. Set it to a positive number.")
@@ -96,6 +98,15 @@ def _unmodelled(net: Any) -> Iterator[str]:
                 f"lossalloc cannot model {describe_rows(kind, active)}. Take it out of service, or replace "
                 "it by what it does at the operating point: a shunt, an impedance, a generator or a DC line."
             )
+
+
+def _bad_switches(net: Any) -> Iterator[str]:
+    for kind, table in net.items():
+        if kind.startswith(("_", "res_")) or not isinstance(table, pd.DataFrame) or table.empty:
+            continue
+        for column in table.columns.intersection(["in_service", "closed", "slack"]):
+            if table[column].dtype != bool and len(bad := table[~table[column].isin([True, False, 0, 1])]):
+                yield f"{describe_rows(kind, bad)}: {column} is neither true nor false. Correct it."
 
 
 def _bad_indices(net: Any) -> Iterator[str]:

@@ -29,12 +29,14 @@ def build_elements(net: Any, matrices: Matrices, reactive_limits: bool) -> tuple
     is_slack, weight = rows["is_slack"].to_numpy(), rows["weight"].to_numpy()
     weighted = sum_by(node, weight * is_slack, count)[node] > 0
     owner = rows["owner"].to_numpy()
+    index = rows["index"].to_numpy()
+    named = np.where(name == "", "", kind + "." + name + end)
     elements = Elements(
         label=unique_or(
-            np.where(name == "", "", kind + "." + name + end), kind + "." + rows["index"].to_numpy() + end
+            named, np.where(name == "", kind + "." + index + end, named + " (index " + index + ")")
         ),
         kind=kind,
-        index=rows["index"].to_numpy(),
+        index=index,
         name=name,
         owner=np.where(owner == "", column_texts(net.bus, "owner")[bus], owner),
         bus=bus,

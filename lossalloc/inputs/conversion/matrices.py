@@ -24,6 +24,7 @@ from lossalloc.grid.network import DEAD
 MODEL_OPTIONS = {
     "calculate_voltage_angles": True,
     "consider_line_temperature": False,
+    "delta_q": 0,
     "enforce_p_lims": False,
     "neglect_open_switch_branches": False,
     "switch_rx_ratio": 2,

@@ -50,6 +50,10 @@ def _folded(
         key = fold(typed)
         if known and key not in known:
             hint = " Put a space after the colon." if ":" in key else suggest(key, known)
+            if not path and key in keys_of(PowerFlow):
+                hint = " It belongs under power_flow."
+            elif not path and hint.startswith(" Known"):
+                hint += " A method's option belongs under options."
             problems.add((*path, typed), f"unknown key {quote(typed)}.{hint}")
         elif key in folded:
             problems.add((*path, typed), f"the key {quote(key)} is given twice. Keep one.")

@@ -1,5 +1,6 @@
 """The keys of a spec. The descriptions are what an editor shows from the JSON Schema."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
@@ -168,6 +169,10 @@ class Spec(Section):
     def sha256(self) -> str | None:
         """The hash of the spec together with the tables that it names; None when there is no spec."""
         return self._sha256
+
+    @property
+    def table_files(self) -> list[Path]:
+        return self._places.files
 
     def where(self, *path: str | int) -> str:
         """The place of a value, or of its nearest ancestor: `where("bids", 3, "bus")` -> "s.yaml, line 9"."""

@@ -60,6 +60,7 @@ def read_named_tables(content: dict[str, Any], folder: Path, problems: Problems)
             for problem in error.problems:
                 problems.add_from_table(key, problem)
             continue
+        problems.places.files.append(folder / name)
         hashes.append(hashlib.sha256(data).digest())
         content[key] = _entries(table, name, key, problems)
     return hashes

@@ -1,6 +1,7 @@
 """From a path into the spec, such as ("transactions", 3, "sellers"), to the line or row it was typed on."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TypeAlias
 
 from lossalloc.errors import InputError
@@ -19,6 +20,7 @@ class Places:
     lines: "Lines | None" = None
     # For a key that names a table: the table's name, and the row of each entry.
     tables: dict[str, tuple[str, list[int]]] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)  # of those tables
     # Transactions made from the contract matrix: their row there, and their entry among its loss suppliers.
     contracts: dict[int, tuple[int, int | None]] = field(default_factory=dict)
 

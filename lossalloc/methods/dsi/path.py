@@ -10,16 +10,14 @@ not matter. If the seller covers its own loss, y_j = s_j / w_j and the first ter
 
 from dataclasses import dataclass
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from lossalloc.arrays import Floats, Sparse, ratio, selection, sum_by
 from lossalloc.errors import NoSolutionError, NotApplicableError
-from lossalloc.grid.network import Network
 from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import Marginals, branch_derivatives, marginals
-from lossalloc.grid.slack import with_slack_weights
+from lossalloc.grid.slack import with_one_reference
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW, active_sides_mw
 from lossalloc.market.pool import balanced_by
@@ -108,7 +106,7 @@ class Level:
 
 def levels_of(state: State, steps: int, cover: Cover) -> list[Level]:
     """The final state alone (eq. 10), or the trapezoidal rule as all P and Q fall together to zero."""
-    final = _with_one_reference(state)
+    final = with_one_reference(state)
     if steps == 1:
         return [Level(final, 1.0, cover)]
     if steps * (count := state.network.node_count) > MOST_NODE_STEPS:
@@ -128,16 +126,3 @@ def levels_of(state: State, steps: int, cover: Cover) -> list[Level]:
             ) from None
         levels.append(Level(lower, (1.0 if step else 0.5) / steps, cover))
     return levels
-
-
-_one_reference: WeakKeyDictionary[Network, Network] = WeakKeyDictionary()
-
-
-def _with_one_reference(state: State) -> State:
-    """Slack buses that all held their angles would trade with each other whenever anybody else does."""
-    network = state.network
-    if len(network.slack.node) == network.island_count:
-        return state
-    if network not in _one_reference:
-        _one_reference[network] = with_slack_weights(network, network.elements.slack_weight)
-    return State(_one_reference[network], state.dispatch, state.voltage, state.held)

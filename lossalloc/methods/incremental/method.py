@@ -30,7 +30,7 @@ OPTIONS = (
     choice("order", tuple(ORDERS), "Ramp the contracts and the pool together, or one after the other."),
     choice("dispatch", ("least-cost", "case"), "Dispatch the pool by its costs, or as in the case."),
     choice("branch_limits", ("all", "spec", "none"), "The branch limits that the pool's dispatch keeps."),
-    number("tolerance", 0.01, 1e-4, 100, "The integration error to stay under, in MW."),
+    number("tolerance_mw", 0.01, 1e-4, 100, "The integration error to stay under."),
     count("steps", None, 1, 4096, "Equal steps in each stage, in place of steps that meet the tolerance."),
 )
 
@@ -102,7 +102,7 @@ def _ramp_up(ramp: Ramp, fleet: Fleet, flows: FlowBounds, options: Options) -> T
     later_mw = np.zeros(ramp.contract_mva.shape[0]) if options["order"] == "pool-first" else None
     for _ in range(MOST_PASSES):
         operator = Operator(ramp, fleet, flows, later_mw)
-        tally = integrate(operator, options["order"], options["steps"], options["tolerance"])
+        tally = integrate(operator, options["order"], options["steps"], options["tolerance_mw"])
         if later_mw is None:
             return tally
         end = tally.point
@@ -151,7 +151,7 @@ def _notes(study: Study, costs: PoolCosts, tally: Tally, options: Options, is_un
         yield f"The final flow is over the limit of {names}, which no dispatch was asked to keep."
     if tally.point.prices is not None and (tally.point.prices.balance < -1e-6).any():
         yield "λ is negative, so the pool gains by losses. Its dispatch may be only a local optimum."
-    if options["steps"] is None and tally.error_mw > options["tolerance"]:
+    if options["steps"] is None and tally.error_mw > options["tolerance_mw"]:
         yield "The integration error may exceed the tolerance: the path has jumps or many sharp turns."
 
 

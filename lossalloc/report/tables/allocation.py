@@ -24,7 +24,8 @@ def describe_result(result: Result) -> Document:
     if result.compensation is None:
         return Document("Loss allocation", facts, tables, asked_for or "allocation", result.notes)
     tables += compensation_tables(result, result.compensation)
-    return Document("Loss allocation and compensation", facts, tables, asked_for or "tableau", result.notes)
+    main = asked_for or ("tableau" if result.by == "transaction" else "allocation")
+    return Document("Loss allocation and compensation", facts, tables, main, result.notes)
 
 
 def is_visible(gap_mw: float) -> bool:

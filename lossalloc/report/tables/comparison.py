@@ -51,7 +51,8 @@ def _shares(result: Comparison, by: str, frame: pd.DataFrame) -> Table:
         gaps = (methods["unallocated_mw"] * per_mw).to_dict()
         footer.append(["Unallocated", *(gaps.get(column.key) for column in columns[1:])])
     footer.append(sum_row("Total", columns, [*table.rows, *footer]))
-    return replace(table, columns=columns, footer=footer)
+    unit = "MW" if result.price is None else "cost per hour"
+    return replace(table, columns=columns, footer=footer).with_data("unit", lambda row: unit)
 
 
 def _remarks(result: Comparison, methods: pd.DataFrame) -> Iterator[str]:

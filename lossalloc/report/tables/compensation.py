@@ -17,7 +17,7 @@ def compensation_tables(result: Result, bought: Compensation) -> list[Table]:
         )
     if len(bought.self_acquired) and len(bought.bids):
         tables.append(_self_or_igo(bought))
-    if len(bought.bids) > MOST_BUS_COLUMNS:
+    if len(bought.bids):
         tables.append(_bids(bought))
     if len(bought.limits):
         tables.append(_limits(bought))
@@ -73,7 +73,8 @@ def _bids(bought: Compensation) -> Table:
     frame = bought.bids.set_index("bus").drop(columns="island")
     frame = frame if frame["id"].notna().any() else frame.drop(columns="id")
     table = frame_table("bids", "Bids", frame, rank_by="accepted_mw")
-    return replace(table, footer=[sum_row("Total", table.columns, table.rows)])
+    footer = [sum_row("Total", table.columns, table.rows)]
+    return replace(table, footer=footer, on_request=len(frame) <= MOST_BUS_COLUMNS)  # the tableau has them
 
 
 def _limits(bought: Compensation) -> Table:
@@ -81,7 +82,7 @@ def _limits(bought: Compensation) -> Table:
         "limits",
         "Line limits",
         bought.limits,
-        headings={"ac_excess_mw": "AC excess\nMW"},
+        headings={"ac_excess_mw": "AC excess\nMW", "self_used_mw": "By SELF\nMW"},
         caption="Used: by the compensation, in the DC model. η: what one more MW of headroom would save.",
         rank_by="eta",
     )

@@ -9,11 +9,11 @@ from lossalloc.results import Sweep
 
 def describe_sweep(result: Sweep) -> Document:
     facts = header(result.provenance, *method_facts(result.method, result.options))
-    facts.append(("Lines", name_some(result.lines, 8)))
+    facts.append(("Branches", name_some(result.branches, 8)))
     table = frame_table(
         "steps",
         "The IGO's purchase as the limits tighten",
-        result.steps,
+        result.steps.assign(binding=result.steps["binding"].map(", ".join)),
         headings={"price": "Price ρ\nper MWh", "binding": "Binding limits"},
         caption="Money is per hour. Missing: the loss that the bids can no longer cover.",
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lossalloc.arrays import Bools, Floats
 from lossalloc.report.cells import digits_for
-from lossalloc.report.document import Cell, Column, Figure, Table
+from lossalloc.report.document import Cell, Column, Figure, Table, number_of
 from lossalloc.results import Compensation, Result
 
 MOST_BUS_COLUMNS = 12
@@ -90,7 +90,7 @@ def tableau(result: Result, bought: Compensation) -> Table:
         if not hidden.all() or key == "zeta":
             cells = [Figure(value, places) for value in sources[key].tolist()]
             footer.append([label, None, None, *cells, *[None] * (len(columns) - 3 - len(cells))])
-    return Table(
+    table = Table(
         "tableau",
         "Loss compensation tableau",
         columns,
@@ -100,6 +100,10 @@ def tableau(result: Result, bought: Compensation) -> Table:
         caption=_caption(hidden, paired=free is not None),
         rank_by="loss_mw",
     )
+    if result.price is None:
+        return table
+    price = result.price
+    return table.with_data("cost", lambda row: (number_of(row[1]) or 0) * price)
 
 
 def _grid(bought: Compensation) -> _Grid:
