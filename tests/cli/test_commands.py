@@ -60,7 +60,7 @@ def test_the_starter_spec_runs_as_it_is(tmp_path, case):
 
 
 def test_a_small_run_compiles_nothing(tmp_path):
-    command = [sys.executable, "-m", "lossalloc", "run", "example_multivoltage"]
+    command = [sys.executable, "-m", "lossalloc", "run", CASES / "ieee300.json"]
     subprocess.run(
         command, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, capture_output=True, check=True
     )

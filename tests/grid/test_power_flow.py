@@ -112,7 +112,7 @@ def test_a_stored_collapsed_solution_is_passed_over():
 def test_a_credible_lower_solution_is_passed_over_too():
     net = pp.create_empty_network(sn_mva=100)
     near, far = pp.create_buses(net, 2, 110)
-    pp.create_ext_grid(net, near), pp.create_load(net, far, 143), add_line(net, near, far, 100, r=0.05, c=0)
+    pp.create_ext_grid(net, near), pp.create_load(net, far, 125), add_line(net, near, far, 100, r=0.05, c=0)
     expected = pandapower_loss(net)
     net.res_bus = pd.DataFrame({"vm_pu": [1, 0.45], "va_degree": [0, -60]})
     assert pandapower_loss(net, init="results") > 1.2 * expected

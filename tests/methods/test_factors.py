@@ -19,7 +19,9 @@ STEP_MW = 0.05
 @pytest.mark.parametrize("grid", grids.GRIDS)
 def test_marginal_losses_agree_with_finite_differences(grid, reference):
     net = grid()
-    state = study_of(net).state
+    # Against another reference, no slack bus may move: all but one are fixed at their output.
+    is_fixed = grid is grids.two_slacks and reference != "slack"
+    state = study_of(net, {"power_flow": {"slack": "A"}} if is_fixed else None).state
     network = state.network
     node = dict(zip(network.buses.label, network.buses.node, strict=True))
     unit, island = np.eye(network.node_count), network.nodes.island[node["D"]]

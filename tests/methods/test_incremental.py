@@ -486,3 +486,12 @@ def test_unusable_costs_are_refused_only_where_they_are_needed(spoil, words):
 def test_a_cost_at_an_unknown_bus_is_refused():
     with pytest.raises(InputError, match="no bus 'Q'"):
         run(ring(), {"pool_costs": [{"bus": "Q", "a": 1}]})
+
+
+@pytest.mark.slow
+def test_linear_costs_on_a_large_grid(tmp_path):
+    """Near zero load the losses hardly curve the dispatch, which is then all but a linear programme."""
+    (spec := tmp_path / "spec.yaml").write_text(lossalloc.starter_spec("case3120sp"))
+    result = lossalloc.run("case3120sp", spec, method="incremental", options={"tolerance_mw": 0.1})
+    assert abs(result.figures["integration_gap_mw"]) < 0.1
+    assert result.total_loss_mw < lossalloc.run("case3120sp").total_loss_mw

@@ -126,6 +126,13 @@ def test_the_slack_does_not_matter_where_that_is_claimed(method, grid, market, m
     assert_same_shares(result(method, grid, market), moved)
 
 
+@cases(
+    [name for name in METHODS if METHODS[name].slack_independent], [grids.two_slacks], ["pool", "included"]
+)
+def test_nor_does_it_matter_that_there_are_several(method, grid, market):
+    assert_same_shares(result(method, grid, market), result(method, grid, market, None, "B"))
+
+
 @cases()
 def test_a_breakdown_by_branch_adds_up_to_the_shares(method, grid, market):
     allocation, network = allocated(method, grid, market), scene(grid, market).study.network

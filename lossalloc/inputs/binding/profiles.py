@@ -36,6 +36,8 @@ class _Table:
     def rows(self, identifier: str) -> list[int]:
         if (found := self._directory.find(identifier)) is None:
             known = f"its indices are {name_some(self.index, 3)}" if len(self.index) else "the case has none"
+            if names := [name for name in column_texts(self.frame.head(3), "name") if name]:
+                known += f", and its names such as {names[0]}"
             raise UnknownNameError(
                 f"{self._case} has no {self._kind} '{identifier}'.{self._directory.suggest(identifier)} "
                 f"Name a {self._kind} by its name or its pandapower index; {known}."

@@ -1,6 +1,7 @@
 """The quadratic programme of one dispatch iteration, solved by DAQP and checked."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +14,8 @@ OPTIMAL_FRACTION = 1e-6  # of the largest term of the gradient
 RELAXATION_MARGIN_MW = 2e-6
 # The solver scales its tolerance by the Hessian: a tight one can make it cycle, a loose one can miss a bound.
 SOLVER_TOLERANCES = (5e-7, 1e-8, 1e-11)
+# With linear costs and little loss the Hessian is all but singular, and only proximal steps get through.
+PROXIMAL_WEIGHTS = (0.0, 1e-4, 1e-2)  # of the largest price
 _EQUALITY = 5
 
 
@@ -44,17 +47,20 @@ class Programme:
         if (solution := self._optimum(lower, upper)) is not None:
             return Solution(solution.x, solution.duals, violation)
         if violation <= FEASIBLE_MW:
-            raise NoSolutionError("The solver found no dispatch that passes the check of optimality.")
+            raise NoSolutionError(
+                "The solver found no dispatch that passes the check of optimality. Give the costs a quadratic "
+                "term, or set the option dispatch=case."
+            )
         return Solution(x, np.zeros(len(self.rows)), violation)
 
     def _values(self, x: Floats) -> Floats:
         return np.concatenate([x, self.rows @ x])
 
     def _optimum(self, lower: Floats, upper: Floats) -> Solution | None:
-        attempts = (self._attempt(lower, upper, tolerance) for tolerance in SOLVER_TOLERANCES)
+        attempts = (self._attempt(lower, upper, *how) for how in product(PROXIMAL_WEIGHTS, SOLVER_TOLERANCES))
         return next(filter(None, attempts), None)
 
-    def _attempt(self, lower: Floats, upper: Floats, tolerance: float) -> Solution | None:
+    def _attempt(self, lower: Floats, upper: Floats, proximal: float, tolerance: float) -> Solution | None:
         """None unless the solver's answer meets the Karush-Kuhn-Tucker conditions."""
         import daqp
 
@@ -67,7 +73,7 @@ class Programme:
             *bounds,
             sense,
             primal_tol=tolerance,
-            eps_prox=0,
+            eps_prox=proximal * np.abs(self.linear).max(),
             iter_limit=1000 + 20 * len(lower),
         )
         if status < 0:

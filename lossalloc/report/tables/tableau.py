@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lossalloc.arrays import Bools, Floats
+from lossalloc.market.transactions import POOL
 from lossalloc.report.cells import digits_for
 from lossalloc.report.document import Cell, Column, Figure, Table, number_of
 from lossalloc.results import Compensation, Result
@@ -75,9 +76,9 @@ def tableau(result: Result, bought: Compensation) -> Table:
         ]
         for row in np.argsort(-transactions["self_share"].to_numpy(), kind="stable")
     ]
-    if result.by == "transaction":
-        left = result.allocation["loss_mw"].iloc[len(transactions) :]
-        rows += [[party, loss, "SLACK", *[None] * (len(columns) - 3)] for party, loss in left.items()]
+    if result.allocation.index[-1] in (POOL, f"({POOL})"):
+        pool_mw = float(result.allocation["loss_mw"].iloc[-1])
+        rows.append([POOL, pool_mw, "SLACK", *[None] * (len(columns) - 3)])
 
     total = figures(igo_total(bought, grid), igo_total(free, before) if free and before else None)
     footer: list[list[Cell]] = [["IGO's total", None, None, *total]]
