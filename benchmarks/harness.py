@@ -36,7 +36,9 @@ def best_seconds(*calls: Callable[[], Any], repeats: int = 5) -> list[float]:
 def run_process(*command: str | Path, status: int = 0) -> Process:
     """Run a command to its end. The memory is that of its largest single process."""
     start = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL if status else None, text=True
+    ) as child:
         stdout = child.stdout.read() if child.stdout else ""
         _, outcome, usage = os.wait4(child.pid, 0)
         child.returncode = os.waitstatus_to_exitcode(outcome)

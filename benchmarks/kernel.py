@@ -88,7 +88,7 @@ def measure(case: str) -> list[Any]:
             difference = max(difference, np.abs(ends @ [1, 1j, 1, 1j] - loss).max())
             modes[name] = compute
     one, two, *peers = best_seconds(
-        lambda: ours(study, members, 1), lambda: ours(study, members, 2), *modes.values(), repeats=3
+        lambda: ours(study, members, 1), lambda: ours(study, members, 2), *modes.values(), repeats=5
     )
     peer, mode = min(zip(peers, modes, strict=True))
     speedup = (peer / sample) / (one / flows)

@@ -22,8 +22,7 @@ RERATING_ROUNDS = 3
 @dataclass(frozen=True)
 class Check:
     state: State
-    promised_mw: Floats  # by island: the relief of the slack
-    residual_mw: Floats  # by island: promised less received
+    residual_mw: Floats  # by island: the relief that the slack was promised, less what it received
     growth_mw: Floats  # by limit
     excess_mw: Floats  # by limit: the growth beyond its headroom
 
@@ -35,7 +34,7 @@ def check(demand: Demand, purchase: Purchase) -> Check:
     promised = own + np.maximum(demand.need_mw, 0)
     received = before.island_slack_mw - after.island_slack_mw
     growth = limits.flow_mw(after) - limits.flow_mw(before)
-    return Check(after, promised, promised - received, growth, growth - limits.headroom_mw(before))
+    return Check(after, promised - received, growth, growth - limits.headroom_mw(before))
 
 
 def refine(demand: Demand, purchase: Purchase) -> tuple[Purchase, Check]:
