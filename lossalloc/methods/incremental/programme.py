@@ -48,8 +48,8 @@ class Programme:
             return Solution(solution.x, solution.duals, violation)
         if violation <= FEASIBLE_MW:
             raise NoSolutionError(
-                "The solver found no dispatch that passes the check of optimality. Give the costs a quadratic "
-                "term, or set the option dispatch=case."
+                "The solver found no dispatch that passes the check of optimality. Give the costs a "
+                "quadratic term, or set the option dispatch=case."
             )
         return Solution(x, np.zeros(len(self.rows)), violation)
 

@@ -91,7 +91,7 @@ def _has_gap(statement: Statement) -> bool:
 def _of_compensation(bought: CompensationStatement) -> Iterator[Table]:
     yield _summed("transactions", "Compensation by transaction", bought.transactions)
     yield _summed("bids", "Payments by bid", bought.bids.rename(index=str))
-    yield _summed("purchases", "The IGO's account", bought.months)
+    yield _summed("account", "The IGO's account", bought.months)
     yield _summed(
         "transactions_by_month", "Compensation by month and transaction", bought.transactions_by_month
     )
