@@ -22,8 +22,8 @@ from lossalloc.cli.output import shows_result
 @flags.by
 @shows_result
 def compare(methods: tuple[str, ...], **arguments: Any) -> "lossalloc.Comparison":
-    """Show methods side by side, and what the choice is worth to each party.
+    """Show methods side by side.
 
-    In money if there is a price, else in MW.
+    The spread is what the choice is worth to each party: in money if there is a price, else in MW.
     """
     return lossalloc.compare(methods=methods or None, **arguments)

@@ -8,5 +8,5 @@ from lossalloc.cli.output import shows_result
 @click.argument("folder", metavar="DIR")
 @shows_result
 def report(folder: str) -> "lossalloc.Statement":
-    """Show the statement of a finished settlement, or write it in another format."""
+    """Show a finished settlement's statement, in any format."""
     return lossalloc.read_statement(folder)

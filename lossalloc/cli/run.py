@@ -21,5 +21,5 @@ from lossalloc.cli.output import shows_result
 )
 @shows_result
 def run(**arguments: Any) -> "lossalloc.Result":
-    """Allocate the losses, and compensate them where the spec asks for it."""
+    """Allocate the losses, and buy them back if the spec says so."""
     return lossalloc.run(**arguments)

@@ -42,7 +42,7 @@ def _settle(folder: str, **arguments: Any) -> "lossalloc.Statement":
 @click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Processes. Default: one a core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Send the work to this Dask scheduler instead.")
 def settle(output: str, **arguments: Any) -> None:
-    """Allocate and price every interval of the profiles, and add them up into a statement.
+    """Allocate and price many intervals, and add them up.
 
     If it is cut short, the same command goes on from where it was. Exit status 3 means that some intervals
     failed, and that the statement lacks them.
