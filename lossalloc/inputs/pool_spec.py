@@ -1,13 +1,12 @@
 """The text of a spec whose transactions are a case's pool, by EBE or PSP."""
 
-import re
-
 import numpy as np
 import scipy.sparse as sp
 
 from lossalloc.arrays import Sparse, ratio
 from lossalloc.errors import InputError
 from lossalloc.inputs.setup import Setup
+from lossalloc.inputs.spec.quoting import quoted
 from lossalloc.inputs.spec.rules import contract_id
 from lossalloc.market.pool import pool_of
 from lossalloc.market.study import Study
@@ -40,13 +39,13 @@ def pool_spec(setup: Setup, study: Study, rule: str) -> str:
     ids = [contract_id(*ends) for ends in zip(labels[pairs.row], labels[pairs.col], strict=True)]
     if len({name.casefold() for name in ids}) < len(ids):
         ids = [f"T{number + 1}" for number in range(len(ids))]
-    bus = [_quoted(label) for label in labels]
+    bus = [quoted(label) for label in labels]
     entries = (
-        f"  - {{id: {_quoted(name)}, mw: {mw!r}, sellers: {bus[seller]}, buyers: {bus[buyer]}}}\n"
+        f"  - {{id: {quoted(name)}, mw: {mw!r}, sellers: {bus[seller]}, buyers: {bus[buyer]}}}\n"
         for name, mw, seller, buyer in zip(ids, pairs.data.tolist(), pairs.row, pairs.col, strict=True)
     )
     head = _TEMPLATE.format(
-        case=_quoted(case), count=len(ids), meaning=_MEANING[rule], numbering=setup.numbering
+        case=quoted(case), count=len(ids), meaning=_MEANING[rule], numbering=setup.numbering
     )
     return head + "".join(entries)
 
@@ -73,11 +72,3 @@ def _check_count(count: int, rule: str, case: str) -> None:
             f"{case}: {rule} makes {count:,} transactions, and a spec is written for {MOST_TRANSACTIONS:,} "
             f"at most. Run the method dsi with the option transactions={rule}, which needs no spec{fewer}."
         )
-
-
-def _quoted(text: str) -> str:
-    """As a YAML scalar that is read back as this very text."""
-    if re.fullmatch(r"[0-9]+(-[0-9]+)?", text):
-        return text
-    marks = (c if c.isprintable() and c != "\\" else c.encode("unicode_escape").decode() for c in text)
-    return '"' + "".join(marks).replace('"', '\\"') + '"'

@@ -1,14 +1,13 @@
 """The text of a starter spec: a few made-up transactions between a case's largest plants and loads."""
 
-import json
 import math
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from lossalloc.arrays import Floats, Ints
 from lossalloc.inputs.setup import Setup
+from lossalloc.inputs.spec.quoting import quoted
 from lossalloc.market.study import Study
 
 TRANSACTIONS = 3
@@ -52,14 +51,13 @@ def drafts(setup: Setup, study: Study) -> Iterator[str]:
     sellers, buyers = (
         _largest(power * (network.nodes.island == island), OFFERS) for power in (generation, load)
     )
-    case = json.dumps(setup.case.name)
+    case = quoted(setup.case.name)
     if not len(sellers) or not len(buyers) or not network.branch_count:
         yield f"# {case} carries no power between buses, so there is nothing to trade.\nmethod: pro-rata\n"
         return
 
     def name(node: int) -> str:
-        label = network.nodes.label[node]
-        return label if re.fullmatch(r"[1-9]\d*|0", label) else json.dumps(label)
+        return quoted(network.nodes.label[node])
 
     # Sales from where injection adds the most loss to where it adds the least get positive shares.
     marginal = study.marginals.loss
@@ -92,8 +90,8 @@ def drafts(setup: Setup, study: Study) -> Iterator[str]:
             numbering=setup.numbering,
             transactions="\n".join(entries),
             bids="\n".join(bids),
-            near=json.dumps(network.buses.label[network.branches.from_bus[0]]),
-            far=json.dumps(network.buses.label[network.branches.to_bus[0]]),
+            near=quoted(network.buses.label[network.branches.from_bus[0]]),
+            far=quoted(network.buses.label[network.branches.to_bus[0]]),
         )
 
 

@@ -59,6 +59,16 @@ def test_the_starter_spec_runs_as_it_is(tmp_path, case):
     assert result["compensation"]["payment"] > 0
 
 
+def test_the_starter_spec_keeps_any_bus_name(tmp_path):
+    net = ring()
+    net.bus["name"] = ["Zürich", "B😀", "007", 'D "😀"', "NO"]
+    pp.to_json(net, case := str(tmp_path / "case.json"))
+    (tmp_path / "s.yaml").write_text(text := invoke("init", case).stdout, encoding="utf-8")
+    result = json.loads(invoke("run", case, tmp_path / "s.yaml", "--format", "json").stdout)
+    assert '"Zürich"' in text
+    assert {bid["bus"] for bid in result["compensation"]["bids"]} == {"Zürich", "007", 'D "😀"'}
+
+
 def test_a_small_run_compiles_nothing(tmp_path):
     command = [sys.executable, "-m", "lossalloc", "run", CASES / "ieee300.json"]
     subprocess.run(
