@@ -34,6 +34,12 @@ class NoSolutionError(LossallocError):
     """A power flow diverged, or no dispatch or purchase meets the constraints."""
 
 
+def refuse(place: str, problems: Iterable[str]) -> None:
+    """Raise one InputError with all of `problems`, each behind `place`, if there are any."""
+    if found := [f"{place}: {problem}" for problem in problems]:
+        raise InputError(*found)
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence, with a leading space, that suggests the nearest known word; empty if none is near."""
     by_folded = {name.casefold(): name for name in known}

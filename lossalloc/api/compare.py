@@ -114,7 +114,7 @@ def _method_notes(results: Sequence[Result]) -> list[str]:
 
 
 def _mixes_parties(study: Study, results: Sequence[Result]) -> bool:
-    return len({allocates_to_transactions(METHODS[result.method], study) for result in results}) > 1
+    return len({allocates_to_transactions(METHODS[result.method], study.market) for result in results}) > 1
 
 
 def _side_by_side(results: Sequence[Result], column: str) -> pd.DataFrame:

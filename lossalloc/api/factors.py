@@ -28,7 +28,7 @@ def factors(case: CaseSource, spec: SpecSource = None, *, reference: str | int =
 
     `reference` is "slack", a bus, or "load" or "generation" for all of them, weighted by their MW.
     """
-    setup = load_setup(case, read_request(spec, "given").spec)
+    setup = load_setup(case, read_request(spec).spec)
     study = solved_study(setup)
     network = study.network
     chosen = find_reference(str(reference), network, *active_sides_mw(study.state, netting=False))

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -29,9 +29,9 @@ class Request:
     def options(self, wanted: Iterable[Option]) -> dict[str, Any]:
         return resolve(wanted, self.given_options)
 
-    def idle_options(self, used: Iterable[str]) -> tuple[str, ...]:
+    def idle_options(self, used: Container[str]) -> tuple[str, ...]:
         """A note on the options that were given and have no effect, if there are any."""
-        idle = [name for name in self.given_options if name not in set(used)]
+        idle = [name for name in self.given_options if name not in used]
         return (f"Not used in this run: option {', '.join(idle)}.",) if idle else ()
 
 

@@ -15,7 +15,7 @@ from lossalloc.arrays import Bools, Floats, Ints, Sparse, Texts, fractions, sele
 from lossalloc.errors import NotApplicableError
 from lossalloc.grid.network import Network
 from lossalloc.grid.tracing import IDLE_MW
-from lossalloc.market.study import Study
+from lossalloc.market.study import Market, Study
 from lossalloc.market.transactions import POOL
 from lossalloc.methods.base import GENERATOR_SHARE, Allocation, Method, Slots
 from lossalloc.methods.sides import is_generation
@@ -33,13 +33,13 @@ class Parties:
     sizes: dict[str, Floats]  # by party: its MW, to show beside its loss
 
 
-def allocates_to_transactions(method: Method, study: Study) -> bool:
-    return bool(len(study.transactions)) if method.parties == "either" else method.parties == "transactions"
+def allocates_to_transactions(method: Method, market: Market) -> bool:
+    return bool(len(market.transactions)) if method.parties == "either" else method.parties == "transactions"
 
 
 def require_grouping(method: Method, study: Study, by: str | None) -> None:
     """Refuse, before any long computation, a kind of party that the method knows nothing of."""
-    to_transactions = allocates_to_transactions(method, study)
+    to_transactions = allocates_to_transactions(method, study.market)
     if to_transactions and not len(study.transactions):
         return  # the method will say that it has nothing to allocate to
     if by == ("element" if to_transactions else "transaction"):

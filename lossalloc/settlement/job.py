@@ -16,6 +16,7 @@ from lossalloc.grid.reference import Reference
 from lossalloc.market.study import Market
 from lossalloc.market.transactions import Transactions
 from lossalloc.methods.base import Method
+from lossalloc.methods.parties import allocates_to_transactions
 from lossalloc.methods.registry import METHODS
 from lossalloc.options import Options
 
@@ -76,9 +77,7 @@ class Job:
 
     @property
     def by(self) -> str:
-        parties = self.method.parties
-        trades = parties == "transactions" or (parties == "either" and len(self.market.transactions))
-        return "transaction" if trades else "bus"
+        return "transaction" if allocates_to_transactions(self.method, self.market) else "bus"
 
     @property
     def stacks(self) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.errors import InputError, name_some
+from lossalloc.errors import name_some, refuse
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 
@@ -47,9 +47,9 @@ class Tables:
 
 def checked_tables(mpc: Mapping[str, Any], name: str) -> Tables:
     """The tables of a case given as its fields, or an InputError with every fault found."""
-    _refuse(name, _shape_problems(mpc))
+    refuse(name, _shape_problems(mpc))
     tables = {key: _table(mpc, key) for key in COLUMNS}
-    _refuse(name, _value_problems(tables))
+    refuse(name, _value_problems(tables))
     bus = tables["bus"]
     connected = (bus["type"] != ISOLATED).to_numpy()
     for key, columns in BUS_COLUMNS.items():
@@ -58,18 +58,13 @@ def checked_tables(mpc: Mapping[str, Any], name: str) -> Tables:
         for column in columns:
             table[column] = pd.Index(bus["number"]).get_indexer(table[column])
             table["on"] &= connected[table[column]]
-    _refuse(name, _model_problems(tables))
+    refuse(name, _model_problems(tables))
     gencost = _matrix(mpc.get("gencost", []))
     return Tables(
         float(np.asarray(mpc["baseMVA"]).item()),
         gencost=np.empty((0, 0)) if gencost is None else gencost,
         **tables,
     )
-
-
-def _refuse(name: str, problems: Iterator[str]) -> None:
-    if found := [f"{name}: {problem}" for problem in problems]:
-        raise InputError(*found)
 
 
 def _matrix(value: Any) -> np.ndarray | None:

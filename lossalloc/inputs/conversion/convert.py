@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from lossalloc.arrays import Floats, Sparse, Texts, selection, sum_by
-from lossalloc.errors import InputError, name_some
+from lossalloc.errors import InputError, name_some, refuse
 from lossalloc.grid.network import DEAD, Branches, Buses, Elements, Network, Nodes, Settings, Slack
 from lossalloc.inputs.cases import Case, quiet_pandapower
 from lossalloc.inputs.conversion import checks
@@ -32,20 +32,20 @@ class Conversion:
 
 def convert(case: Case, bus_labels: Texts, settings: Settings) -> Conversion:
     net = case.net
-    _refuse(case, checks.faults(net))
+    refuse(case.name, checks.faults(net))
     with quiet_pandapower():
         try:
             matrices = extract(net, settings.reactive_limits)
         except Exception as error:  # pandapower reports bad data through errors of every kind
             reason = " ".join(str(error).split()) or type(error).__name__
-            _refuse(case, checks.setpoint_faults(net) if "setpoints" in reason else [])
+            refuse(case.name, checks.setpoint_faults(net) if "setpoints" in reason else [])
             raise InputError(
                 f"{case.name}: pandapower cannot model this case: {reason.rstrip('.')}. "
                 "pandapower.diagnostic() helps to find the cause."
             ) from error
         branches = build_branches(net, matrices)
         elements, weights = build_elements(net, matrices, settings.reactive_limits)
-    _refuse(case, _branch_faults(matrices, branches))
+    refuse(case.name, _branch_faults(matrices, branches))
 
     admittance = _admittance(matrices, net.sn_mva)
     buses = Buses(bus_labels, matrices.bus_node, column_texts(net.bus, "zone"), _positions(net))
@@ -66,13 +66,8 @@ def convert(case: Case, bus_labels: Texts, settings: Settings) -> Conversion:
         settings=settings,
         dc_line_loss_mw=_dc_line_loss(elements),
     )
-    _refuse(case, _dropped_power(network, matrices))
+    refuse(case.name, _dropped_power(network, matrices))
     return Conversion(network, weights, tuple(_notes(net, network)))
-
-
-def _refuse(case: Case, faults: list[str]) -> None:
-    if faults:
-        raise InputError(*(f"{case.name}: {fault}" for fault in faults))
 
 
 def _branch_faults(matrices: Matrices, branches: Branches) -> list[str]:

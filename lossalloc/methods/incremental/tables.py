@@ -5,6 +5,7 @@ import pandas as pd
 import scipy.sparse as sp
 
 from lossalloc.arrays import Floats
+from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.market.study import Study
 from lossalloc.methods.incremental.bounds import FlowBounds
 from lossalloc.methods.incremental.dispatch import Point, Prices
@@ -12,7 +13,6 @@ from lossalloc.methods.incremental.ramp import Ramp
 from lossalloc.results import Detail
 
 MOST_MATRIX_COLUMNS = 10
-IDLE_MW = 1e-6
 
 
 def losses_between_buses(study: Study, loss_mw: Floats) -> dict[str, Detail]:
