@@ -58,11 +58,13 @@ def cluster_workers(address: str) -> Iterator[Workers]:
 
 @contextmanager
 def _without_logs() -> Iterator[None]:
-    """What goes wrong is told once, as an error."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL + 1)
+    """What goes wrong is told once, as an error. Dask gives some of its loggers a level of their own."""
+    names = [name for name in list(logging.root.manager.loggerDict) if name.startswith("distributed.")]
+    levels = {logger: logger.level for logger in map(logging.getLogger, ["distributed", *names])}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
     try:
         yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)

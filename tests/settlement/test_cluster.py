@@ -1,6 +1,7 @@
 """A real Dask scheduler and two workers on loopback, each in an empty folder of its own."""
 
 import json
+import logging
 import os
 import socket
 import subprocess
@@ -10,6 +11,7 @@ from contextlib import ExitStack
 import pytest
 
 import lossalloc
+from lossalloc.settlement.cluster import _without_logs
 from lossalloc.settlement.worker import settle_chunk
 from tests.settlement.example import checkpoints, command, contents, settled, wait_until
 from tests.support.nets import ring
@@ -72,3 +74,12 @@ def test_an_address_where_no_scheduler_answers(tmp_path, monkeypatch):
 def test_a_worker_with_another_build_refuses():
     with pytest.raises(lossalloc.InputError, match="another build"):
         settle_chunk("the digest of another build", b"", None)
+
+
+def test_dasks_client_is_silent_though_it_has_a_level_of_its_own(monkeypatch):
+    """It warns when a worker dies between finishing a chunk and handing it over."""
+    client = logging.getLogger("distributed.client")
+    monkeypatch.setattr(client, "level", logging.WARNING)
+    with _without_logs():
+        assert not client.isEnabledFor(logging.CRITICAL)
+    assert client.isEnabledFor(logging.WARNING)
