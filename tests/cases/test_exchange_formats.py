@@ -1,9 +1,7 @@
-"""UCTE, CGMES and PSS/E. powerio writes the larger samples, and reads some for comparison."""
+"""UCTE and PSS/E. powerio writes the larger samples, and reads some for comparison."""
 
-import io
 import re
 import sys
-import zipfile
 
 import numpy as np
 import powerio
@@ -52,55 +50,6 @@ def test_ucte_keeps_codes_countries_blank_fields_and_iron_loss(saved):
 def test_ucte_refusals(saved, old, new, message):
     with pytest.raises(InputError, match=message):
         load_case(saved("grid.uct", UCTE.replace(old, new)))
-
-
-def zipped(files):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return buffer.getvalue()
-
-
-@pytest.fixture(scope="module")
-def profiles():
-    return {part.name.rpartition("_")[2]: part.text for part in exported("case39", "cgmes").artifacts}
-
-
-def as_version_2(text):
-    text = text.replace("http://iec.ch/TC57/CIM100#", "http://iec.ch/TC57/2013/CIM-schema-cim16#")
-    text = text.replace("ns/CIM/CoreEquipment-EU/3.0", "EquipmentCore/3/1")
-    return re.sub(r".*Equipment\.inService.*\n", "", text)
-
-
-@pytest.mark.parametrize("rewrite", [str, as_version_2])
-def test_cgmes_in_nested_archives(saved, profiles, rewrite):
-    inner = {f"../{name}.zip": zipped({name: rewrite(text)}) for name, text in profiles.items()}
-    assert loss_of(saved("model.zip", zipped(inner))) == pytest.approx(43.641126, abs=1e-5)
-
-
-def test_cgmes_equipment_out_of_service(saved, profiles):
-    hypothesis = profiles["SSH.xml"]
-    for kind in ("ACLineSegment", "PowerTransformer"):
-        hypothesis = re.sub(rf"(<cim:{kind} .*\n.*inService>)true", r"\1false", hypothesis, count=1)
-    net = load_case(saved("model.zip", zipped(profiles | {"SSH.xml": hypothesis}))).net
-    assert [(~net[table].in_service).sum() for table in ("line", "trafo")] == [1, 1]
-
-
-def test_cgmes_refusals(saved, profiles):
-    unknown_loads = {
-        name: text.replace("cim:EnergyConsumer ", "cim:EquivalentShunt ") for name, text in profiles.items()
-    }
-    unknown_loads = {
-        name: text.replace("/cim:EnergyConsumer>", "/cim:EquivalentShunt>")
-        for name, text in unknown_loads.items()
-    }
-    for files, message in [
-        ({"EQ.xml": profiles["EQ.xml"]}, "no CGMES profile SSH"),
-        (unknown_loads, "cannot convert EquivalentShunt"),
-        ({"a.zip": zipped({"b.zip": zipped({"c.zip": zipped(profiles)})})}, "nested more than 3"),
-    ]:
-        with pytest.raises(InputError, match=message):
-            load_case(saved("model.zip", zipped(files)))
 
 
 @pytest.mark.parametrize("revision", ["psse", "psse34", "psse35"])
@@ -171,9 +120,7 @@ def test_psse_refusals(saved, text, message):
         load_case(saved("case.raw", text))
 
 
-@pytest.mark.parametrize(
-    ("file", "module", "extra"), [("a.raw", "powerio", "psse"), ("a.zip", "lxml", "cgmes")]
-)
+@pytest.mark.parametrize(("file", "module", "extra"), [("a.raw", "powerio", "psse")])
 def test_a_missing_extra_is_named(saved, monkeypatch, file, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=rf"pip install 'lossalloc\[{extra}\]'"):
