@@ -172,3 +172,12 @@ def test_any_damage_to_parquet_gives_values_or_our_error(tmp_path_factory, posit
     position %= len(data)
     path.write_bytes(data[:position] + damage + data[position + len(damage) :])
     read_or_refuse(path)
+
+
+def test_states_are_read_as_one_and_zero(open_csv):
+    header = "time,line.7.in_service,switch.S 1.closed,bid.B.price,metered_loss_mw\n"
+    profiles = open_csv(header + "2024-01-01,TRUE,0,3,1\n2024-01-02,false,1,4,2")
+    assert values_of(profiles).tolist() == [[1, 0, 3, 1], [0, 1, 4, 2]]
+    assert profiles.columns[1] == Column("switch.S 1.closed", "switch", "S 1", "closed")
+    with pytest.raises(InputError, match="'2' is no state"):
+        open_csv(header + "2024-01-01,1,0,3,1\n2024-01-02,2,1,4,2").validate()

@@ -6,13 +6,29 @@ from dataclasses import dataclass
 from lossalloc.errors import InputError, did_you_mean
 from lossalloc.inputs.tables.cells import fold, quote, trim
 
+_SWITCHED_ONLY = (
+    *("ext_grid", "asymmetric_load", "asymmetric_sgen", "motor", "ward", "xward"),
+    *("line", "impedance", "branch"),
+)
 QUANTITIES = {
-    "load": ("p_mw", "q_mvar"),
-    "gen": ("p_mw",),
-    "sgen": ("p_mw", "q_mvar"),
-    "storage": ("p_mw", "q_mvar"),
+    "load": ("p_mw", "q_mvar", "in_service"),
+    "gen": ("p_mw", "vm_pu", "in_service"),
+    "sgen": ("p_mw", "q_mvar", "in_service"),
+    "storage": ("p_mw", "q_mvar", "in_service"),
     "transaction": ("mw", "mvar"),
+    "bid": ("price", "max_mw"),
+    "zone": ("load_mw",),
+    "switch": ("closed",),
+    "trafo": ("tap_pos", "in_service"),
+    "trafo3w": ("tap_pos", "in_service"),
+    "shunt": ("step", "in_service"),
+    "dcline": ("p_mw", "in_service"),
+    **dict.fromkeys(_SWITCHED_ONLY, ("in_service",)),
 }
+# Series of the whole grid. Each is its own kind and quantity, and has no ID.
+GRID_SERIES = ("price", "metered_loss_mw")
+# Quantities that are true or false, which are read as 1 and 0.
+STATES = ("in_service", "closed")
 _ROLES = {
     **dict.fromkeys(("time", "timestamp", "datetime", "date_time", "snapshot"), "time"),
     **dict.fromkeys(("hours", "weight"), "hours"),
@@ -22,7 +38,7 @@ _ROLES = {
 
 @dataclass(frozen=True)
 class Column:
-    """A column of values. For `price`, kind and quantity are "price" and the id is empty."""
+    """A column of values. For one of GRID_SERIES, kind and quantity are its name and the id is empty."""
 
     header: str
     kind: str
@@ -54,8 +70,8 @@ def _parts(header: str) -> tuple[str, str, str]:
 
 
 def _parse(header: str) -> Column | None:
-    if fold(header) == "price":
-        return Column(header, "price", "", "price")
+    if (word := fold(header)) in GRID_SERIES:
+        return Column(header, word, "", word)
     kind, name, quantity = _parts(header)
     return Column(header, kind, name, quantity) if name and quantity in QUANTITIES.get(kind, ()) else None
 
@@ -64,7 +80,7 @@ def _advice(header: str) -> str:
     kind, name, _ = _parts(header)
     if kind in QUANTITIES:
         return f" Write {' or '.join(f'{kind}.ID.{quantity}' for quantity in QUANTITIES[kind])}."
-    return did_you_mean(kind[:60], QUANTITIES if name else ("time", "hours", "price")) or (
+    return did_you_mean(kind[:60], QUANTITIES if name else ("time", "hours", *GRID_SERIES)) or (
         f" Columns are time, hours, price and KIND.ID.QUANTITY, where KIND is one of {', '.join(QUANTITIES)}."
     )
 

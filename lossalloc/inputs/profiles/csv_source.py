@@ -103,4 +103,5 @@ class CsvSource(Source):
         values = np.empty((len(self.layout.values), len(lines)))
         for target, column in zip(values, table.columns, strict=False):
             target[:] = column.to_numpy()
-        return values.T if (np.abs(values) <= LARGEST_NUMBER).all() else None
+        is_sound = (np.abs(values) <= LARGEST_NUMBER).all() and self.has_sound_states(values.T)
+        return values.T if is_sound else None

@@ -103,7 +103,8 @@ class ParquetSource(Source):
         table = file.read_row_group(group, self._plain_names, use_threads=False)
         (batch,) = table.combine_chunks().to_batches()
         values = np.asarray(batch.to_tensor(null_to_nan=True, row_major=False), float)
-        return values if values.min() >= -LARGEST_NUMBER and values.max() <= LARGEST_NUMBER else None
+        is_finite = values.min() >= -LARGEST_NUMBER and values.max() <= LARGEST_NUMBER
+        return values if is_finite and self.has_sound_states(values) else None
 
     @cached_property
     def _plain_names(self) -> list[str]:
@@ -127,14 +128,14 @@ class ParquetSource(Source):
 
     def _numbers(self, array: Any, position: int, first_row: int, faults: list[Fault]) -> Values:
         values = np.full(len(array), np.nan)
-        if _is_number(array.type):
+        if _is_number(array.type) and position not in self._state_positions:
             exact = array.cast(pa.string()).cast(pa.float64()) if pa.types.is_decimal(array.type) else array
             values[:] = exact.to_numpy(zero_copy_only=False)
         for row in np.flatnonzero(~(np.abs(values) <= LARGEST_NUMBER)).tolist():
             if len(faults) >= MOST_FAULTS:
                 break
             try:
-                values[row] = self.number(array[row].as_py())
+                values[row] = self.value(array[row].as_py(), position)
             except ValueError as error:
                 faults.append(Fault(first_row + row, position, str(error)))
         return values

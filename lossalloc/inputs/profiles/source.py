@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lossalloc.errors import InputError
-from lossalloc.inputs.profiles.columns import Layout, read_layout
-from lossalloc.inputs.tables.cells import ambiguous_mark, as_number, decimal_mark, quote, trim
+from lossalloc.inputs.profiles.columns import STATES, Layout, read_layout
+from lossalloc.inputs.tables.cells import ambiguous_mark, as_number, decimal_mark, fold, quote, trim
 from lossalloc.inputs.tables.header import MOST_TITLE_ROWS, Header, assumed_decimal, is_blank
 
 BLOCK_CELLS = 500_000
@@ -41,6 +41,8 @@ class Source(ABC):
         self.layout: Layout = read_layout(header.names, self.place(header.row))
         self.given_decimal = decimal
         self.decimal = decimal or self._shown_decimal() or assumed_decimal(header.separator)
+        self.states = [n for n, column in enumerate(self.layout.columns) if column.quantity in STATES]
+        self._state_positions = {self.layout.values[n] for n in self.states}
         named = {*self.layout.time, *self.layout.hours, *self.layout.values, *self.layout.skipped}
         self.unnamed = [position for position in range(len(header.names)) if position not in named]
 
@@ -63,6 +65,18 @@ class Source(ABC):
     def _shown_decimal(self) -> str | None:
         marked = (trim(text) for text in self._texts() if "." in text or "," in text)
         return next(filter(None, map(decimal_mark, marked)), None)
+
+    def value(self, cell: object, position: int) -> float:
+        if position not in self._state_positions:
+            return self.number(cell)
+        word = fold(str(cell))
+        state = float(word == "true") if word in ("true", "false") else self.number(cell)
+        if state not in (0, 1):
+            raise ValueError(f"{quote(cell)} is no state. Write 1 or 0, or true or false.")
+        return state
+
+    def has_sound_states(self, values: Values) -> bool:
+        return bool(np.isin(values[:, self.states], (0, 1)).all())
 
     def number(self, cell: object) -> float:
         if is_blank(cell):
@@ -95,7 +109,7 @@ class Source(ABC):
                     break
             for column, position in enumerate(self.layout.values):
                 try:
-                    target[column] = self.number(cells[position])
+                    target[column] = self.value(cells[position], position)
                 except ValueError as error:
                     faults.append(Fault(row, position, str(error)))
         return values
