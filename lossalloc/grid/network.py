@@ -44,8 +44,10 @@ class Nodes(ReadOnlyArrays):
     island: Ints
     base_kv: Floats
     shunt_susceptance: Floats
-    voltage_setpoint: Floats  # NaN where nothing holds the voltage
-    q_min_mvar: Floats  # of all that holds the node's voltage; infinite where unlimited
+    voltage_setpoint: Floats  # that the node's machines hold at `regulated_node`; NaN where none regulates
+    regulated_node: Ints  # itself, or another of its island; all that regulate one share its set-point
+    reactive_share: Floats  # positive: nodes that regulate the same one supply its Mvar in this proportion
+    q_min_mvar: Floats  # of all that regulates from the node; infinite where unlimited
     q_max_mvar: Floats
     # (2, nodes): the fractions of demand that go with |V| and with |V|²; real for P, imaginary for Q.
     voltage_dependence: Complexes
@@ -110,6 +112,7 @@ class Settings:
     start: str = "auto"
     tolerance_mva: float = 1e-8
     max_iterations: int = 30
+    releases_limits: bool = False  # a machine at a reactive limit regulates again once it can
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,6 +213,10 @@ class Network(ReadOnlyArrays):
     @cached_property
     def has_voltage_dependence(self) -> bool:
         return bool(self.nodes.voltage_dependence.any())
+
+    @cached_property
+    def has_remote_control(self) -> bool:
+        return bool((self.nodes.regulated_node != np.arange(self.node_count)).any())
 
     @cached_property
     def unscheduled_parts(self) -> tuple[Floats, Floats]:

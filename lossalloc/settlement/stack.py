@@ -19,7 +19,7 @@ from lossalloc.market.study import Study
 def stacked_network(network: Network, copies: int) -> Network:
     nodes, buses = network.node_count, len(network.buses.label)
     steps = {"island": network.island_count}
-    steps |= dict.fromkeys(("node", "from_node", "to_node"), nodes)
+    steps |= dict.fromkeys(("node", "from_node", "to_node", "regulated_node"), nodes)
     steps |= dict.fromkeys(("bus", "from_bus", "to_bus"), buses)
 
     def repeated(name: str, value: Any) -> Any:

@@ -116,6 +116,8 @@ def _nodes(net: Any, matrices: Matrices, buses: Buses, branches: Branches) -> No
         base_kv=matrices.base_kv,
         shunt_susceptance=matrices.shunt_mva.imag / net.sn_mva,
         voltage_setpoint=setpoint,
+        regulated_node=np.arange(count),
+        reactive_share=np.ones(count),
         q_min_mvar=q_min,
         q_max_mvar=q_max,
         voltage_dependence=matrices.voltage_dependence,
