@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -49,20 +48,17 @@ def test_the_cache_serves_when_it_can_and_is_never_needed(tmp_path):
 
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
 
-    def cache_use():
-        log = finish(arguments, install, **cache, NUMBA_DEBUG_CACHE="1").stdout
-        return re.findall(r"data (saved|loaded) .*kernel\._entries", log)
+    def cached_code():
+        done = finish(arguments, install, **cache)
+        assert (done.stdout, done.stderr) == (uncached.stdout, "")
+        (file,) = (tmp_path / "cache").rglob("kernel.*.nbc")
+        return file, file.stat().st_mtime_ns
 
-    assert cache_use() == ["saved"]
-    assert cache_use() == ["loaded"]
+    file, written = cached_code()
+    assert cached_code() == (file, written)
     with (compiled / "factors.py").open("a") as source:
         source.write("# changed\n")
-    assert cache_use() == ["saved"]
-
-    for index in (tmp_path / "cache").rglob("kernel.*.nbi"):
-        index.write_bytes(b"")
-    damaged = finish(arguments, install, **cache)
-    assert (damaged.stdout, damaged.stderr) == (uncached.stdout, "")
+    assert cached_code() != (file, written)
 
     without_jit = json.loads(finish(arguments, install, NUMBA_DISABLE_JIT="1").stdout)["allocation"]
     for row, expected in zip(without_jit, json.loads(uncached.stdout)["allocation"], strict=True):

@@ -1,9 +1,5 @@
-"""The way into the compiled code, and its cache."""
+"""The way into the compiled code."""
 
-from functools import cache
-from hashlib import sha256
-from pathlib import Path
-from pickle import UnpicklingError
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -15,6 +11,7 @@ from lossalloc.grid import newton
 from lossalloc.grid.batch import family
 from lossalloc.grid.batch.compiled.adjoint import marginal_blocks
 from lossalloc.grid.batch.compiled.blocks import solve_blocks
+from lossalloc.grid.batch.compiled.cache import cached
 from lossalloc.grid.batch.compiled.lanes import OPTIONS
 from lossalloc.grid.batch.compiled.layout import Layout, lay_out
 from lossalloc.grid.batch.compiled.work import Work, work_for
@@ -24,28 +21,16 @@ from lossalloc.grid.batch.family import Family, Flows
 STIFFEST_IN_SINGLE_PRECISION = 1e5
 
 
-@cache
-def _entries(is_cached: bool) -> dict[str, Any]:
-    # numba watches only this file for changes, but its cache key also covers what a function closes over.
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(family.__file__), Path(newton.__file__)]
-    digest = int(sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:15], 16)
-
-    def solve(layout: Layout, shared: Any, work: Work, amounts: Floats, flows: Flows) -> int:
-        solve_blocks(layout, shared, work, amounts, flows)
-        return digest
-
-    def marginals(layout: Layout, work: Work, amounts: Floats, flows: Flows, out: Floats) -> int:
-        marginal_blocks(layout, work, amounts, flows, out)
-        return digest
-
-    return {entry.__name__: njit(**OPTIONS, cache=is_cached)(entry) for entry in (solve, marginals)}
+@cached(family, newton)
+@njit(**OPTIONS)
+def _solve(layout: Layout, shared: Any, work: Work, amounts: Floats, flows: Flows) -> None:
+    solve_blocks(layout, shared, work, amounts, flows)
 
 
-def _call(entry: str, *arguments: Any) -> None:
-    try:
-        _entries(is_cached=True)[entry](*arguments)
-    except (RuntimeError, OSError, EOFError, UnpicklingError):  # the cache has no place, or is damaged
-        _entries(is_cached=False)[entry](*arguments)
+@cached(family, newton)
+@njit(**OPTIONS)
+def _marginals(layout: Layout, work: Work, amounts: Floats, flows: Flows, out: Floats) -> None:
+    marginal_blocks(layout, work, amounts, flows, out)
 
 
 class Kernel:
@@ -57,14 +42,7 @@ class Kernel:
         is_stiff = sizes.size and sizes.max() > STIFFEST_IN_SINGLE_PRECISION * np.median(sizes)
         self._step_type = np.float64 if is_stiff else np.float32
         work = work_for(self._layout, self._step_type)
-        _call(
-            "solve",
-            self._layout,
-            np.zeros((0, 4), self._step_type),
-            work,
-            np.zeros((0, 0)),
-            Flows.blank(0, 0),
-        )
+        _solve(self._layout, np.zeros((0, 4), self._step_type), work, np.zeros((0, 0)), Flows.blank(0, 0))
         self._shared = work.factors[:, :, 0].copy()
         self._idle: SimpleQueue[Work] = SimpleQueue()
         self._idle.put(work)
@@ -74,8 +52,8 @@ class Kernel:
             work = self._idle.get_nowait()
         except Empty:
             work = work_for(self._layout, self._step_type)
-        _call("solve", self._layout, self._shared, work, amounts, flows)
+        _solve(self._layout, self._shared, work, amounts, flows)
         self._idle.put(work)
 
     def marginals(self, amounts: Floats, flows: Flows, out: Floats) -> None:
-        _call("marginals", self._layout, work_for(self._layout, np.float64), amounts, flows, out)
+        _marginals(self._layout, work_for(self._layout, np.float64), amounts, flows, out)
