@@ -51,7 +51,9 @@ settle-year: $(YEAR)/year.parquet
 $(YEAR)/year.parquet: | $(PEERS)
 	$(BIN)/python -m benchmarks.simbench_year
 
-benchmarks: $(BENCHMARKS:%=benchmark-%)
+# A missed target fails the whole, but only after the other benchmarks have run.
+benchmarks:
+	$(MAKE) --keep-going $(BENCHMARKS:%=benchmark-%)
 
 $(BENCHMARKS:%=benchmark-%): benchmark-%: $(PEERS)
 	$(BIN)/python -m benchmarks.$*

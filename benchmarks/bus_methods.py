@@ -15,6 +15,7 @@ import pandapower
 from benchmarks.harness import (
     LOSSALLOC,
     best_seconds,
+    exit_status,
     matpower_case,
     pandapower_flow,
     run_process,
@@ -93,3 +94,4 @@ def main(cases: tuple[str, ...]) -> None:
 
 if __name__ == "__main__":
     main(tuple(sys.argv[1:]) or CASES)
+    sys.exit(exit_status())

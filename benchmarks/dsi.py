@@ -2,12 +2,21 @@
 
 import csv
 import json
+import sys
 import tempfile
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from benchmarks.harness import LOSSALLOC, best_seconds, pandapower_flow, run_process, show, verdict
+from benchmarks.harness import (
+    LOSSALLOC,
+    best_seconds,
+    exit_status,
+    pandapower_flow,
+    run_process,
+    show,
+    verdict,
+)
 from lossalloc.grid.newton import solve
 from lossalloc.grid.state import State
 from lossalloc.inputs.setup import Setup, load_setup
@@ -70,3 +79,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    sys.exit(exit_status())

@@ -13,6 +13,7 @@ from tabulate import tabulate
 
 ROOT = Path(__file__).resolve().parent.parent
 LOSSALLOC = (sys.executable, "-m", "lossalloc")
+_verdicts: list[bool] = []
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,16 @@ def matpower_case(name: str) -> Path:
 
 
 def verdict(is_met: bool) -> str:
+    """The word for a table. It is also kept for `exit_status`."""
+    _verdicts.append(bool(is_met))
     return "met" if is_met else "MISSED"
+
+
+def exit_status() -> int:
+    """1 if a target was missed. Every benchmark ends with `sys.exit(exit_status())`."""
+    if missed := _verdicts.count(False):
+        print(f"\nTargets missed: {missed} of {len(_verdicts)}.", file=sys.stderr)
+    return int(missed > 0)
 
 
 def show(title: str, headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

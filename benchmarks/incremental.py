@@ -1,11 +1,12 @@
 """`incremental` with 100 contracts and a least-cost pool on IEEE 118, against 100 pandapower flows."""
 
+import sys
 from functools import partial
 from typing import Any
 
 import lossalloc
 from benchmarks.contracts import random_contracts
-from benchmarks.harness import ROOT, best_seconds, pandapower_flow, show, verdict
+from benchmarks.harness import ROOT, best_seconds, exit_status, pandapower_flow, show, verdict
 from lossalloc.inputs.cases import load_case
 
 FLOWS, TARGET_MW = 100, 0.01
@@ -36,3 +37,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    sys.exit(exit_status())

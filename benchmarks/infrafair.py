@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.bus_methods import cold_call, prepared
-from benchmarks.harness import ROOT, best_seconds, run_process, show, verdict
+from benchmarks.harness import ROOT, best_seconds, exit_status, run_process, show, verdict
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import Flows
 
@@ -112,3 +112,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    sys.exit(exit_status())

@@ -6,6 +6,7 @@ without its losses, and runs in whichever of its batch modes is the fastest here
 """
 
 import os
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.contracts import load_mva, random_contracts, with_contract_loads
-from benchmarks.harness import best_seconds, pandapower_flow, show, verdict
+from benchmarks.harness import best_seconds, exit_status, pandapower_flow, show, verdict
 from lossalloc.api.prepare import solved_study
 from lossalloc.grid.batch import Combinations
 from lossalloc.grid.batch.threads import THREADS_VARIABLE
@@ -108,3 +109,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    sys.exit(exit_status())

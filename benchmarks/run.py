@@ -8,7 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.harness import LOSSALLOC, ROOT, best_seconds, pandapower_flow, run_process, show, verdict
+from benchmarks.harness import (
+    LOSSALLOC,
+    ROOT,
+    best_seconds,
+    exit_status,
+    pandapower_flow,
+    run_process,
+    show,
+    verdict,
+)
 
 BARE = "import sys, pandapower as pp; pp.runpp(pp.from_json(sys.argv[1]), numba=False, lightsim2grid=False)"
 LARGE = "case9241pegase"
@@ -115,3 +124,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    sys.exit(exit_status())

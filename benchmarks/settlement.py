@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -13,7 +14,7 @@ import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.harness import LOSSALLOC, show, verdict
+from benchmarks.harness import LOSSALLOC, exit_status, show, verdict
 from benchmarks.simbench_year import pandapower_losses, simbench_year
 
 METHODS = ("tracing", "zbus", "itl")
@@ -86,3 +87,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    sys.exit(exit_status())

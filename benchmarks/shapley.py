@@ -4,6 +4,7 @@ The peer is pandapower in a loop over the coalitions, timed on a sample. Compile
 """
 
 import json
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from benchmarks.harness import (
     ROOT,
     Process,
     best_seconds,
+    exit_status,
     pandapower_flow,
     run_process,
     show,
@@ -89,3 +91,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    sys.exit(exit_status())
