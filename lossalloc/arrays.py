@@ -30,21 +30,38 @@ def texts(values: Any) -> Texts:
 
 
 def sum_by(group: Ints, values: NDArray[Any], groups: int) -> NDArray[Any]:
-    """The sum of the real or complex `values` in each group."""
+    """(..., groups): the sum of the real or complex (..., members) `values` in each group."""
+    if np.ndim(values) > 1:
+        if groups == 1:
+            return values.sum(axis=-1, keepdims=True, dtype=np.result_type(values, float))
+        count = len(group)
+        return times(sp.csc_array((np.ones(count), group, np.arange(count + 1)), (groups, count)), values)
     if np.iscomplexobj(values):
         return sum_by(group, values.real, groups) + 1j * sum_by(group, values.imag, groups)
     return np.bincount(group, values, groups).astype(float, copy=False)
 
 
+def times(matrix: Sparse, values: NDArray[Any]) -> NDArray[Any]:
+    """(..., rows): `matrix` times each vector of the (..., columns) `values`."""
+    return (matrix @ values.T).T
+
+
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Floats:
     """numerator / denominator, and `otherwise` where the denominator is zero."""
-    result = np.full(np.broadcast(numerator, denominator).shape, otherwise)
+    result = np.full(np.broadcast(numerator, denominator).shape, otherwise, order="F")
     return np.divide(numerator, denominator, out=result, where=np.not_equal(denominator, 0))
 
 
 def fractions(group: Ints, weights: Floats, groups: int) -> Floats:
     """Each weight as a fraction of its group's total; zero in a group without weight."""
-    return ratio(weights, sum_by(group, weights, groups)[group])
+    return ratio(weights, by_member(group, sum_by(group, weights, groups)))
+
+
+def by_member(group: Ints, values: NDArray[Any]) -> NDArray[Any]:
+    """(..., members): the value of each member's group, from (..., groups). It is not for writing to."""
+    if values.shape[-1] == 1:
+        return np.broadcast_to(values, (*values.shape[:-1], len(group)))
+    return values[..., group]
 
 
 def selection(columns: Ints, width: int, values: ArrayLike = 1.0) -> Sparse:

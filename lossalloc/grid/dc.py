@@ -7,7 +7,7 @@ back each injection by its weights. Flows come out in the unit of the injections
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Sparse
+from lossalloc.arrays import Floats, Sparse, sum_by, times
 from lossalloc.grid.jacobian import factorize
 from lossalloc.grid.network import Network, per_network
 
@@ -34,11 +34,11 @@ class LinearModel:
         self._factors = factorize(self._free @ self.matrix @ self._free + sp.diags_array(1.0 - free))
 
     def angles(self, injection: Floats) -> Floats:
-        """The angles that `injection` causes, once the slack has taken it back."""
-        return self._solve(injection - self._taken_back(injection))
+        """The angles that the (..., nodes) `injection` causes, once the slack has taken it back."""
+        return self._solve((injection - self._taken_back(injection)).T).T
 
     def flows(self, injection: Floats) -> Floats:
-        return self.flow_by_angle @ self.angles(injection)
+        return times(self.flow_by_angle, self.angles(injection))
 
     def by_injection(self, by_angle: Floats) -> Floats:
         """Turn derivatives by the angles, (nodes,) or (nodes, many), into derivatives by the injections."""
@@ -52,8 +52,8 @@ class LinearModel:
         return self.by_injection((branch_weights @ self.flow_by_angle).T.toarray()).T
 
     def _taken_back(self, injection: Floats) -> Floats:
-        total = np.bincount(self._island, injection, self._islands)
-        return self._slack.weights @ total[self._island[self._slack.node]]
+        total = sum_by(self._island, injection, self._islands)
+        return times(self._slack.weights, total[..., self._island[self._slack.node]])
 
     def _solve(self, right: Floats) -> Floats:
         return self._factors.solve(self._free @ right)

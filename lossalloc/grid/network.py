@@ -24,7 +24,9 @@ from lossalloc.arrays import (
     Texts,
     fractions,
     selection,
+    times,
 )
+from lossalloc.intervals import Rows
 
 DEAD = -1
 Made = TypeVar("Made")
@@ -119,8 +121,11 @@ class Settings:
 class Dispatch(ReadOnlyArrays):
     """What is scheduled: each element's set-point, and constant power at nodes beyond those."""
 
-    element_mva: Complexes
-    extra_mva: Complexes
+    element_mva: Complexes  # (..., elements): see `lossalloc.intervals`
+    extra_mva: Complexes  # (..., nodes)
+
+    def at(self, rows: Rows) -> "Dispatch":
+        return Dispatch(self.element_mva[rows], self.extra_mva[rows])
 
     def plus(self, node_mva: Complexes | Floats) -> "Dispatch":
         return replace(self, extra_mva=self.extra_mva + node_mva)
@@ -199,15 +204,15 @@ class Network(ReadOnlyArrays):
         return sp.csr_array((np.ones(len(live)), (live, self.buses.node[live])), shape=shape)
 
     def schedule(self, dispatch: Dispatch) -> Complexes:
-        """(3, nodes) per unit: the scheduled injection is s[0] + s[1] |V| + s[2] |V|²."""
-        schedule = np.zeros((3, self.node_count), complex)
-        schedule[0] = self._node_totals @ dispatch.element_mva + dispatch.extra_mva
+        """(3, ..., nodes) per unit: the scheduled injection is s[0] + s[1] |V| + s[2] |V|²."""
+        constant = times(self._node_totals, dispatch.element_mva) + dispatch.extra_mva
+        schedule = np.zeros((3, *constant.T.shape), complex).swapaxes(1, -1)
+        schedule[0] = constant * (1 / self.base_mva)
         if self.has_voltage_dependence:
-            demand = self._node_totals @ (dispatch.element_mva * self.elements.follows_voltage)
-            dependence = self.nodes.voltage_dependence
-            schedule[1:] = demand.real * dependence.real + 1j * demand.imag * dependence.imag
+            demand = times(self._node_totals, dispatch.element_mva * self.elements.follows_voltage)
+            for power, part in enumerate(self.nodes.voltage_dependence / self.base_mva, 1):
+                schedule[power] = demand.real * part.real + 1j * demand.imag * part.imag
             schedule[0] -= schedule[1:].sum(axis=0)
-        schedule.view(float)[:] /= self.base_mva
         return schedule
 
     @cached_property

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints, ratio, sum_by
+from lossalloc.arrays import Floats, Ints, by_member, ratio, sum_by
 from lossalloc.errors import InputError, did_you_mean, name_some
 from lossalloc.grid.network import DEAD, Network
+from lossalloc.intervals import first_interval
+from lossalloc.notes import Note
 
 SLACK, LOAD, GENERATION = KEYWORDS = ("slack", "load", "generation")
 BUS_PREFIX = "bus."  # for a bus that is named like a keyword
@@ -20,15 +22,20 @@ BUS_PREFIX = "bus."  # for a bus that is named like a keyword
 @dataclass(frozen=True)
 class Reference:
     name: str  # a keyword, or "bus NAME"
-    weights: Floats  # by node; an island without any keeps its slack
+    weights: Floats  # (..., nodes); an island without any keeps its slack
 
     def notes(self, network: Network) -> tuple[str, ...]:
         outside = sum_by(network.nodes.island, self.weights, network.island_count) == 0
+        at = first_interval(outside)
         if self.name == SLACK or not outside.any():
             return ()
         return (
-            f"The reference ({self.name}) has no part in the island of bus "
-            f"{name_some(network.island_labels[outside])}, so the slack is the reference there.",
+            Note(
+                "reference outside an island",
+                f"The reference ({self.name}) has no part in the island of bus "
+                f"{name_some(network.island_labels[outside[at]])}, so the slack is the reference there.",
+                at,
+            ),
         )
 
 
@@ -46,7 +53,7 @@ def moved(loss: Floats, delivery: Floats, weights: Floats, island: Ints) -> Floa
     """k' by node, from k (`loss`) and w (`delivery`). The scale of the weights does not matter."""
     islands = int(island.max()) + 1
     shift = ratio(sum_by(island, weights * loss, islands), sum_by(island, weights * delivery, islands))
-    return loss - shift[island] * delivery
+    return loss - by_member(island, shift) * delivery
 
 
 def taken_back(injection: Floats, delivery: Floats, weights: Floats, island: Ints) -> Floats:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Complexes, Floats, Ints, Sparse, selection
+from lossalloc.arrays import Complexes, Floats, Ints, Sparse, selection, times
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.dc import LinearModel
 from lossalloc.grid.network import Network, per_network
@@ -18,7 +18,7 @@ from lossalloc.grid.state import State
 
 @dataclass(frozen=True)
 class Marginals:
-    """Per node. `delivery` is 1 - `loss`, but for the change in what voltage-dependent load draws."""
+    """(..., nodes). `delivery` is 1 - `loss`, but for the change in what voltage-dependent load draws."""
 
     loss: Floats  # k: the change in branch loss
     delivery: Floats  # w: the relief of the slack
@@ -27,6 +27,7 @@ class Marginals:
 
 
 def marginals(state: State) -> Marginals:
+    """Of one state. `grid.batch.BlockSolver` finds those of a block."""
     network, voltage = state.network, state.voltage
     count, admittance = network.node_count, network.branch_admittance
     # The loss is Vᴴ G V with G the Hermitian part of the branches' admittance.
@@ -78,14 +79,16 @@ def omega_model(network: Network) -> LinearModel:
 def omega_weights(state: State) -> Floats:
     """g·d for each branch: its series conductance times its angle difference less its phase shift."""
     branches = state.network.branches
-    across = state.voltage[branches.from_node] / branches.tap / state.voltage[branches.to_node]
+    across = state.voltage[..., branches.from_node] * np.conj(
+        state.voltage[..., branches.to_node] * branches.tap
+    )
     return (1 / branches.impedance).real * np.angle(across)
 
 
 def omega(state: State, model: LinearModel | None = None) -> Floats:
     """Ω, the DC loss sensitivity of Tao and Gross (eq. 12): (Aᵀ diag(b) A) Ω = 2 Aᵀ (g·d)."""
     model = model or omega_model(state.network)
-    return model.by_injection(2 * (state.network.incidence.T @ omega_weights(state)))
+    return model.by_injection(2 * times(state.network.incidence.T, omega_weights(state)).T).T
 
 
 def _is_variable(state: State) -> Floats:

@@ -5,17 +5,27 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Complexes, Floats, ReadOnlyArrays, sum_by
+from lossalloc.arrays import Bools, Complexes, Floats, ReadOnlyArrays, sum_by, times
 from lossalloc.grid.jacobian import Jacobian, scheduled_power
 from lossalloc.grid.network import Dispatch, Network
+from lossalloc.intervals import Rows
 
 
 @dataclass(frozen=True, eq=False)
 class State(ReadOnlyArrays):
+    """One state, or a block of them: arrays are (..., nodes) and the like, as in `lossalloc.intervals`."""
+
     network: Network
     dispatch: Dispatch
     voltage: Complexes
     held: Bools  # nodes at their voltage set-point; one at a reactive limit is not
+
+    @property
+    def is_block(self) -> bool:
+        return self.voltage.ndim > 1
+
+    def at(self, rows: Rows) -> "State":
+        return State(self.network, self.dispatch.at(rows), self.voltage[rows], self.held[rows])
 
     @cached_property
     def schedule(self) -> Complexes:
@@ -23,21 +33,22 @@ class State(ReadOnlyArrays):
 
     @cached_property
     def jacobian(self) -> Jacobian:
+        """Of one state."""
         return Jacobian(self.network, self.voltage, self.schedule, self.held)
 
     @cached_property
     def from_mva(self) -> Complexes:
         """The power into each branch at its from end."""
         network = self.network
-        current = network.from_admittance @ self.voltage
-        return self.voltage[network.branches.from_node] * np.conj(current) * network.base_mva
+        current = times(network.from_admittance * network.base_mva, self.voltage)
+        return self.voltage[..., network.branches.from_node] * np.conj(current, out=current)
 
     @cached_property
     def to_mva(self) -> Complexes:
         """The power into each branch at its to end."""
         network = self.network
-        current = network.to_admittance @ self.voltage
-        return self.voltage[network.branches.to_node] * np.conj(current) * network.base_mva
+        current = times(network.to_admittance * network.base_mva, self.voltage)
+        return self.voltage[..., network.branches.to_node] * np.conj(current, out=current)
 
     @cached_property
     def branch_loss_mw(self) -> Floats:
@@ -48,12 +59,13 @@ class State(ReadOnlyArrays):
         """Its reactive part is what the branches absorb, net of their charging."""
         return sum_by(self.network.branch_island, self.from_mva + self.to_mva, self.network.island_count)
 
-    @property
+    @cached_property
     def island_loss_mw(self) -> Floats:
-        return self.island_loss_mva.real
+        return sum_by(self.network.branch_island, self.branch_loss_mw, self.network.island_count)
 
     @property
     def loss_mw(self) -> float:
+        """Of one state."""
         return float(self.branch_loss_mw.sum())
 
     @cached_property
@@ -67,7 +79,7 @@ class State(ReadOnlyArrays):
     def unscheduled_mva(self) -> Complexes:
         """What each node injects beyond its schedule: P at the slack, Q where generators hold voltage."""
         network = self.network
-        power = self.voltage * np.conj(network.admittance @ self.voltage)
+        power = self.voltage * np.conj(times(network.admittance, self.voltage))
         scheduled = self.schedule[0]
         if network.has_voltage_dependence:
             scheduled = scheduled_power(self.schedule, np.abs(self.voltage))
@@ -87,14 +99,15 @@ class State(ReadOnlyArrays):
         if network.has_voltage_dependence:
             magnitude, dependence = np.abs(self.voltage), network.nodes.voltage_dependence
             change = dependence[0] * (magnitude - 1) + dependence[1] * (magnitude**2 - 1)
-            change = change[node] * elements.follows_voltage
+            change = change[..., node] * elements.follows_voltage
             power.real *= 1 + change.real
             power.imag *= 1 + change.imag
-        unscheduled, (active, reactive) = self.unscheduled_mva[node], network.unscheduled_parts
+        unscheduled, (active, reactive) = self.unscheduled_mva[..., node], network.unscheduled_parts
         power.real += unscheduled.real * active
         power.imag += unscheduled.imag * reactive
         if elements.admittance.nnz:
-            power -= self.voltage[node] * np.conj(elements.admittance @ self.voltage) * network.base_mva
+            current = times(elements.admittance, self.voltage)
+            power -= self.voltage[..., node] * np.conj(current) * network.base_mva
         return power
 
     def generation_and_load_mw(self, netting: bool) -> tuple[Floats, Floats]:
