@@ -4,7 +4,9 @@ Equations (2 nodes): the P mismatch at every node, then the Q mismatch at every 
     mismatch = V conj(Y V) - schedule(|V|) - slack.weights @ balance.
 Unknowns (2 nodes): the angles, then the magnitudes. A reference node's angle is fixed, so that
 place holds its reference's `balance` instead. Where a node's voltage is held, its Q equation is
-replaced by d|V| = 0. The pattern thus never changes, and the ordering is found once for a network.
+replaced by d|V| = 0. Where it is held from afar, every Q equation stays, and the place of that
+magnitude holds the Mvar which the regulating nodes share (grid/regulation.py).
+The pattern thus never changes, and the ordering is found once for a network.
 """
 
 from functools import cached_property
@@ -15,6 +17,7 @@ from scipy.sparse.linalg import splu
 
 from lossalloc.arrays import Bools, Complexes, Floats, Ints, Sparse
 from lossalloc.grid.network import Network, per_network
+from lossalloc.grid.regulation import in_remote_group
 
 
 def factorize(matrix: Sparse, ordering: str = "MMD_AT_PLUS_A") -> Sparse:
@@ -48,9 +51,13 @@ class JacobianPattern:
         self.is_reference[network.slack.node] = True
         weights = network.slack.weights.tocoo()
         self.slack_entries = -weights.data
+        self.sharing = np.flatnonzero(in_remote_group(network))
+        self.regulated = network.nodes.regulated_node[self.sharing]
+        self.share = network.nodes.reactive_share[self.sharing]
 
-        rows = np.concatenate([self.row, self.row, self.row + count, self.row + count, weights.row])
-        columns = [self.column, self.column + count] * 2 + [network.slack.node[weights.col]]
+        rows = np.concatenate([self.row] * 2 + [self.row + count] * 2 + [weights.row, self.sharing + count])
+        columns = [self.column, self.column + count] * 2
+        columns += [network.slack.node[weights.col], self.regulated + count]
         self.place = np.argsort(self.order)
         cells, self.cell = np.unique(
             self.place[np.concatenate(columns)] * (2 * count) + self.place[rows], return_inverse=True
@@ -78,12 +85,17 @@ class JacobianPattern:
         by_angle[self.is_reference[self.column]] = 0
         by_magnitude = np.concatenate([mutual, power]) / magnitude[self.column]
         by_magnitude[off:] -= schedule[1] + 2 * magnitude * schedule[2]
-        by_magnitude[held[self.column]] = 0
-        free_row = ~held[self.row]
+        alone, supplies = held.copy(), held[self.sharing]
+        alone[self.sharing] = False
+        fixed = alone.copy()
+        fixed[self.regulated[supplies]] = True
+        by_magnitude[fixed[self.column]] = 0
+        free_row = ~alone[self.row]
         q_by_magnitude = by_magnitude.imag * free_row
-        q_by_magnitude[off:][held] = 1
+        q_by_magnitude[off:][alone] = 1
         values = [by_angle.real, by_magnitude.real, by_angle.imag * free_row, q_by_magnitude]
-        data = np.bincount(self.cell, np.concatenate([*values, self.slack_entries]), len(self.indices))
+        values += [self.slack_entries, -self.share * supplies]
+        data = np.bincount(self.cell, np.concatenate(values), len(self.indices))
         matrix = sp.csc_array((data, self.indices.copy(), self.indptr.copy()), shape=(2 * count, 2 * count))
         matrix.eliminate_zeros()
         return matrix
@@ -104,9 +116,13 @@ class Jacobian:
         self._pattern = pattern_of(network)
         matrix = self._pattern.matrix(voltage, network.admittance @ voltage, schedule, held)
         self._factors = factorize(matrix, "NATURAL")
+        self._shared_mvar = network.node_count + self._pattern.regulated[held[self._pattern.sharing]]
 
     def solve(self, right: Floats) -> Floats:
-        return self._factors.solve(right[self._pattern.order])[self._pattern.place]
+        """A magnitude that is held does not move, so the Mvar that stands in its place is left out."""
+        step = self._factors.solve(right[self._pattern.order])[self._pattern.place]
+        step[self._shared_mvar] = 0
+        return step
 
     def solve_transposed(self, right: Floats) -> Floats:
         return self._factors.solve(right[self._pattern.order], "T")[self._pattern.place]

@@ -9,6 +9,7 @@ from lossalloc.arrays import Bools, Complexes, Floats
 from lossalloc.errors import NoSolutionError
 from lossalloc.grid.jacobian import Jacobian, scheduled_power
 from lossalloc.grid.network import Dispatch, Network
+from lossalloc.grid.regulation import fixed_magnitude, next_limits, reactive_mismatch
 from lossalloc.grid.starts import starting_points
 from lossalloc.grid.state import State
 
@@ -16,7 +17,7 @@ from lossalloc.grid.state import State
 LOWEST_CREDIBLE_VOLTAGE = 0.4
 DOUBTFUL_VOLTAGE = 0.75  # below it, the other starts are tried too, in case they lead higher
 HOPELESS_GROWTH = 1e4
-REACTIVE_LIMIT_MARGIN_MVAR = 1e-6
+MOST_RELEASES = 3  # of one node, which otherwise could go to its limit and back for ever
 
 
 @dataclass(frozen=True)
@@ -30,23 +31,35 @@ def solve(network: Network, dispatch: Dispatch | None = None, start: Complexes |
     """Solve `dispatch`, by default the case's own. `start` is tried before the usual starting points.
 
     With reactive limits, all generators start out holding their voltage. Those beyond a limit are fixed
-    at it together and never released, as in MATPOWER and pandapower, so `start` cannot change the answer.
+    at it together, and stay there unless `releases_limits` is set, as in MATPOWER and pandapower. So `start`
+    cannot change the answer.
     """
     dispatch = dispatch or network.dispatch
-    schedule = network.schedule(dispatch)
-    held = ~np.isnan(network.nodes.voltage_setpoint)
-    nodes = network.nodes
+    nodes, at_limit = network.nodes, np.zeros(network.node_count)
+    releases = np.zeros(network.node_count)
     while True:
+        schedule, held = network.schedule(dispatch), ~np.isnan(nodes.voltage_setpoint) & (at_limit == 0)
+        limit = np.where(at_limit > 0, nodes.q_max_mvar, nodes.q_min_mvar)
+        schedule[0, at_limit != 0] += 1j * limit[at_limit != 0] / network.base_mva
         state = State(network, dispatch, _solve_from_any_start(network, schedule, held, start), held)
         if not network.settings.reactive_limits:
             return state
-        output = state.unscheduled_mva.imag
-        allowed = np.clip(output, nodes.q_min_mvar, nodes.q_max_mvar)
-        beyond = held & (np.abs(output - allowed) > REACTIVE_LIMIT_MARGIN_MVAR)
-        if not beyond.any():
+        following = next_limits(network, at_limit, state.voltage, state.unscheduled_mva.imag)
+        releases += (at_limit != 0) & (following == 0)
+        following = np.where((at_limit != 0) & (releases > MOST_RELEASES), at_limit, following)
+        if (following == at_limit).all():
             return state
-        schedule[0, beyond] += 1j * allowed[beyond] / network.base_mva
-        held, start = held & ~beyond, state.voltage
+        at_limit, start = following, state.voltage
+
+
+def limits_stand(network: Network, schedule: Complexes, voltage: Complexes, held: Bools) -> bool:
+    """Whether `solve` would stop at this solution, where the machines not `held` are at a limit."""
+    nodes = network.nodes
+    power = voltage * np.conj(network.admittance @ voltage) - scheduled_power(schedule, np.abs(voltage))
+    output = power.imag * network.base_mva
+    side = np.where(nodes.q_max_mvar - output < output - nodes.q_min_mvar, 1.0, -1.0)
+    at_limit = side * (~held & ~np.isnan(nodes.voltage_setpoint))
+    return bool((next_limits(network, at_limit, voltage, output) == at_limit).all())
 
 
 def node_tolerance(network: Network) -> Floats:
@@ -84,7 +97,8 @@ def _solve_from_any_start(
 
 def _iterate(network: Network, schedule: Complexes, held: Bools, start: Complexes) -> _Attempt:
     count, slack, island = network.node_count, network.slack, network.nodes.island
-    magnitude = np.where(held, network.nodes.voltage_setpoint, np.abs(start))
+    setpoint = fixed_magnitude(network, held)
+    magnitude = np.where(np.isnan(setpoint), np.abs(start), setpoint)
     turn = np.zeros(network.island_count)
     turn[island[slack.node]] = slack.angle - np.angle(start[slack.node])
     angle = np.angle(start) + turn[island]
@@ -99,7 +113,8 @@ def _iterate(network: Network, schedule: Complexes, held: Bools, start: Complexe
             mismatch = voltage * np.conj(network.admittance @ voltage) - scheduled_power(schedule, magnitude)
             if iteration == 0:
                 balance = _initial_balance(network, mismatch.real)
-            active, reactive = mismatch.real - slack.weights @ balance, mismatch.imag * ~held
+            active = mismatch.real - slack.weights @ balance
+            reactive = reactive_mismatch(network, held, mismatch.imag)
             size = np.hypot(active, reactive)
             if (size <= tolerance).all():
                 return _Attempt(voltage, size * network.base_mva, converged=True)

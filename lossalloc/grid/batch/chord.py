@@ -6,7 +6,8 @@ from lossalloc.arrays import Bools, Complexes, Floats
 from lossalloc.grid.batch.family import SLOWEST_CONTRACTION, Family, Flows
 from lossalloc.grid.jacobian import Jacobian, scheduled_power
 from lossalloc.grid.network import Network
-from lossalloc.grid.newton import REACTIVE_LIMIT_MARGIN_MVAR, is_credible, node_tolerance
+from lossalloc.grid.newton import is_credible, node_tolerance
+from lossalloc.grid.regulation import REACTIVE_LIMIT_MARGIN_MVAR
 
 SCENARIOS_AT_ONCE = 64
 

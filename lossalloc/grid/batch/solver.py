@@ -10,6 +10,7 @@ from lossalloc.arrays import Floats, Ints
 from lossalloc.grid.batch.chord import solve_by_chord
 from lossalloc.grid.batch.family import Family, Flows
 from lossalloc.grid.batch.threads import in_order, thread_count
+from lossalloc.grid.newton import limits_stand
 
 if TYPE_CHECKING:
     from lossalloc.grid.batch.compiled.kernel import Kernel
@@ -26,7 +27,9 @@ class Solver:
     def __init__(self, family: Family, keeps_states: bool, threads: int | None = None) -> None:
         self.family = family
         self._threads = threads or thread_count()
-        self._kept_nodes = family.network.node_count if keeps_states else 0
+        settings = family.network.settings
+        self._releases = settings.reactive_limits and settings.releases_limits
+        self._kept_nodes = family.network.node_count if keeps_states or self._releases else 0
         self._kernel: Kernel | None = None
         self._lock = Lock()
 
@@ -43,6 +46,8 @@ class Solver:
         """(states, the fields of Marginals, nodes) at `flows`; only rows it marks solved count."""
         nodes = self.family.network.node_count
         out = np.zeros((len(amounts), 4, nodes))
+        if self.family.network.has_remote_control:
+            return out
         # They cost about one step of Newton's three.
         if job_flows * _newton_work(nodes) / 3 > SMALL_JOB and _can_compile():
             list(in_order(lambda _: self._compiled().marginals(amounts, flows, out), [None], threads=1))
@@ -51,13 +56,24 @@ class Solver:
     def _solve(self, amounts: Floats, job_flows: int) -> Flows:
         amounts, nodes = np.ascontiguousarray(amounts, float), self.family.network.node_count
         flows = Flows.blank(len(amounts), self._kept_nodes)
+        if self.family.network.has_remote_control:  # it does not fit the kernel's 2-by-2 blocks
+            return flows
         if job_flows * _chord_work(nodes) <= SMALL_JOB or not _can_compile():
             solve_by_chord(self.family, amounts, flows)
             left = job_flows * (1 - flows.solved.mean())
             if left * _newton_work(nodes) <= SMALL_JOB or not _can_compile():
                 return flows
         self._compiled().solve(amounts, flows)
+        if self._releases:
+            self._leave_releases(amounts, flows)
         return flows
+
+    def _leave_releases(self, amounts: Floats, flows: Flows) -> None:
+        """The kernel never takes a machine off its limit, so such a scenario counts as unsolved."""
+        family = self.family
+        for row in np.flatnonzero(flows.solved & (flows.held != family.held).any(axis=1)):
+            schedule = family.schedule + (family.effects.T @ amounts[row]).reshape(3, -1)
+            flows.solved[row] = limits_stand(family.network, schedule, flows.voltage[row], flows.held[row])
 
     def _compiled(self) -> "Kernel":
         with self._lock:

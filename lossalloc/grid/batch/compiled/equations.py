@@ -16,7 +16,8 @@ from lossalloc.grid.batch.compiled.lanes import (
 )
 from lossalloc.grid.batch.compiled.layout import Checks, Equations
 from lossalloc.grid.batch.compiled.work import Work
-from lossalloc.grid.newton import LOWEST_CREDIBLE_VOLTAGE, REACTIVE_LIMIT_MARGIN_MVAR
+from lossalloc.grid.newton import LOWEST_CREDIBLE_VOLTAGE
+from lossalloc.grid.regulation import REACTIVE_LIMIT_MARGIN_MVAR
 
 
 @inlined

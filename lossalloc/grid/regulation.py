@@ -1,0 +1,78 @@
+"""Which voltages the machines hold, and which machines stand at a reactive limit instead.
+
+`held` marks the nodes whose machines regulate. Each fixes the magnitude at its `regulated_node`. The nodes
+that regulate one and the same node form a group, and supply Mvar in proportion to their `reactive_share`.
+"""
+
+import numpy as np
+
+from lossalloc.arrays import Bools, Complexes, Floats, ratio, sum_by
+from lossalloc.grid.network import Network, per_network
+
+REACTIVE_LIMIT_MARGIN_MVAR = 1e-6
+RELEASE_MARGIN_PU = 1e-7
+
+
+def fixed_magnitude(network: Network, held: Bools) -> Floats:
+    """By node: the voltage at which it is held, from near or far, or NaN."""
+    nodes = network.nodes
+    magnitude = np.full(network.node_count, np.nan)
+    magnitude[nodes.regulated_node[held]] = nodes.voltage_setpoint[held]
+    return magnitude
+
+
+def is_fixed(network: Network, held: Bools) -> Bools:
+    return ~np.isnan(fixed_magnitude(network, held)) if network.has_remote_control else held
+
+
+@per_network
+def in_remote_group(network: Network) -> Bools:
+    """By node: whether its machines regulate a node that is regulated from afar, by them or by others."""
+    nodes = network.nodes
+    regulates = ~np.isnan(nodes.voltage_setpoint)
+    from_afar = regulates & (nodes.regulated_node != np.arange(network.node_count))
+    return regulates & np.isin(nodes.regulated_node, nodes.regulated_node[from_afar])
+
+
+def holds_alone(network: Network, held: Bools) -> Bools:
+    """The ordinary PV nodes, whose Q equation drops out."""
+    return held & ~in_remote_group(network) if network.has_remote_control else held
+
+
+def reactive_mismatch(network: Network, held: Bools, output: Floats) -> Floats:
+    """What is left of each node's unscheduled Q once the machines have supplied their shares."""
+    if not network.has_remote_control:
+        return output * ~held
+    return output - held * _by_share(network, held, output)
+
+
+def next_limits(network: Network, at_limit: Floats, voltage: Complexes, output_mvar: Floats) -> Floats:
+    """By node: 1 at the upper limit, -1 at the lower and else 0, after a solution with `at_limit` in force.
+
+    With `releases_limits`, nodes are released only in a round in which no other reaches a limit.
+    """
+    nodes = network.nodes
+    held = ~np.isnan(nodes.voltage_setpoint) & (at_limit == 0)
+    excess = output_mvar - np.clip(output_mvar, nodes.q_min_mvar, nodes.q_max_mvar)
+    beyond = held & (np.abs(excess) > REACTIVE_LIMIT_MARGIN_MVAR)
+    if beyond.any() or not network.settings.releases_limits:
+        return np.where(beyond, np.sign(excess), at_limit)
+    return np.where(_could_regulate(network, at_limit, held, voltage, output_mvar), 0, at_limit)
+
+
+def _could_regulate(
+    network: Network, at_limit: Floats, held: Bools, voltage: Complexes, output_mvar: Floats
+) -> Bools:
+    """At a limit, although the voltage has passed the set-point or the node's share lies within the limit."""
+    nodes = network.nodes
+    overshoot = at_limit * (np.abs(voltage[nodes.regulated_node]) - nodes.voltage_setpoint)
+    surplus = at_limit * (output_mvar - _by_share(network, held, output_mvar))
+    has_help = is_fixed(network, held)[nodes.regulated_node]
+    has_range = nodes.q_max_mvar - nodes.q_min_mvar > REACTIVE_LIMIT_MARGIN_MVAR
+    return has_range & np.where(has_help, surplus > REACTIVE_LIMIT_MARGIN_MVAR, overshoot > RELEASE_MARGIN_PU)
+
+
+def _by_share(network: Network, held: Bools, output: Floats) -> Floats:
+    """By node: its share of what the regulating nodes of its group supply."""
+    group, share, count = network.nodes.regulated_node, network.nodes.reactive_share, network.node_count
+    return share * ratio(sum_by(group, output * held, count), sum_by(group, share * held, count))[group]
