@@ -10,6 +10,7 @@ import pytest
 
 import lossalloc
 from lossalloc.errors import InputError, NoSolutionError, NotApplicableError
+from lossalloc.grid.network import Dispatch
 from lossalloc.grid.newton import solve
 from lossalloc.grid.slack import with_slack_moved
 from lossalloc.market.pool import balanced_by, pool_of
@@ -64,8 +65,10 @@ def differences(with_deals, level):
     """(nodes, 2 branches + islands): how the losses, the flows and the slack answer one MW at each node."""
     state = small_study(with_deals).state
     if level < 1:
-        network, dispatch = balanced_by(state, state.generation_and_load_mw(False)[0])
-        state = solve(network, dispatch.times(level))
+        network, dispatch = balanced_by(state, state.generation_and_load_mw(True)[1])
+        state = solve(
+            network, Dispatch(*(s - (1 - level) * s.real for s in (dispatch.element_mva, dispatch.extra_mva)))
+        )
 
     def observed(injection):
         moved = solve(state.network, state.dispatch.plus(injection), state.voltage)
@@ -85,7 +88,7 @@ def per_mw(with_deals, seller, buyer, covered_by, steps):
     if covered_by == "seller" or not cover.any():
         cover = np.eye(len(cover))[seller]
     total = 0
-    for level, weight in {1: [(1, 1)], 2: [(0, 0.25), (0.5, 0.5), (1, 0.25)]}[steps]:
+    for level, weight in {1: [(1, 1)], 2: [(0.5, 0.75), (1, 0.25)]}[steps]:
         change = differences(with_deals, level)
         bare, covering = change[seller] - change[buyer], cover @ change
         total += weight * (bare - covering * bare[-1] / covering[-1])[:-1]
@@ -369,5 +372,5 @@ def test_a_path_without_a_solution_names_its_level():
     # The shunt does not fall with the load, and the line cannot bring in what it then lacks.
     pp.create_shunt(net, grids.bus(net, "B"), q_mvar=0, p_mw=2000)
     pp.create_gen(net, grids.bus(net, "B"), 2000)
-    with pytest.raises(NoSolutionError, match=r"steps=2 needs the state at .*% of all"):
-        lossalloc.run(net, method="dsi", options={"steps": 2})
+    with pytest.raises(NoSolutionError, match=r"steps=20 needs the state at .*% of all"):
+        lossalloc.run(net, method="dsi", options={"steps": 20})

@@ -27,7 +27,7 @@ def charges(rule, **options):
 
 # The paper does not give its path in full, so the rows with steps are approximate.
 @pytest.mark.parametrize(
-    ("steps", "for_loss", "for_flow"), [(1, 0.0012, 0.0007), (10, 0.032, 0.003), (100, 0.023, 0.003)]
+    ("steps", "for_loss", "for_flow"), [(1, 0.0012, 0.0007), (10, 0.003, 0.003), (100, 0.003, 0.003)]
 )
 def test_table_1(steps, for_loss, for_flow):
     figures = result("rts24", "ebe", steps=steps).figures

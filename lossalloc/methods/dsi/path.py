@@ -15,6 +15,7 @@ import numpy as np
 
 from lossalloc.arrays import Floats, Sparse, ratio, selection, sum_by
 from lossalloc.errors import NoSolutionError, NotApplicableError
+from lossalloc.grid.network import Dispatch
 from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import Marginals, branch_derivatives, marginals
 from lossalloc.grid.slack import with_one_reference
@@ -105,7 +106,11 @@ class Level:
 
 
 def levels_of(state: State, steps: int, cover: Cover) -> list[Level]:
-    """The final state alone (eq. 10), or the trapezoidal rule as all P and Q fall together to zero."""
+    """The final state alone (eq. 10), or the trapezoidal rule as all active power falls to zero.
+
+    Reactive power stays as it is, and the first step stands in for the state at zero: so read, the paper's
+    integration gives its Table 1. The net loads balance each step, so that the slack's place does not matter.
+    """
     final = with_one_reference(state)
     if steps == 1:
         return [Level(final, 1.0, cover)]
@@ -114,15 +119,21 @@ def levels_of(state: State, steps: int, cover: Cover) -> list[Level]:
             f"{state.network.name}: {steps} steps need too much memory on a grid of this size. "
             f"Set the option steps to {max(MOST_NODE_STEPS // count, 1)} or less."
         )
-    network, dispatch = balanced_by(state, active_sides_mw(state, netting=False)[0])
+    network, dispatch = balanced_by(state, active_sides_mw(state, netting=True)[1])
     levels = [Level(final, 0.5 / steps, cover)]
-    for step in reversed(range(steps)):
+    for step in reversed(range(1, steps)):
         try:
-            lower = solve(network, dispatch.times(step / steps), levels[-1].state.voltage)
+            lower = solve(network, _with_active_power_times(dispatch, step / steps), levels[-1].state.voltage)
         except NoSolutionError as error:
             raise NoSolutionError(
                 f"dsi with steps={steps} needs the state at {step / steps:.1%} of all generation and load; "
                 f"steps=1 does without it. {error}"
             ) from None
-        levels.append(Level(lower, (1.0 if step else 0.5) / steps, cover))
+        levels.append(Level(lower, (1.5 if step == 1 else 1.0) / steps, cover))
     return levels
+
+
+def _with_active_power_times(dispatch: Dispatch, factor: float) -> Dispatch:
+    return Dispatch(
+        *(factor * mva.real + 1j * mva.imag for mva in (dispatch.element_mva, dispatch.extra_mva))
+    )
