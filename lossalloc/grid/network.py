@@ -51,8 +51,6 @@ class Nodes(ReadOnlyArrays):
     reactive_share: Floats  # positive: nodes that regulate the same one supply its Mvar in this proportion
     q_min_mvar: Floats  # of all that regulates from the node; infinite where unlimited
     q_max_mvar: Floats
-    # (2, nodes): the fractions of demand that go with |V| and with |V|²; real for P, imaginary for Q.
-    voltage_dependence: Complexes
     stored_voltage: Complexes  # the solution saved with the case; NaN where there is none
 
 
@@ -90,7 +88,9 @@ class Elements(ReadOnlyArrays):
     node: Ints
     setpoint_mva: Complexes  # at 1 pu
     holds_voltage: Bools
-    follows_voltage: Bools  # takes part in its node's voltage_dependence
+    # The fractions of the set-point that go with |V| and with |V|²; real for P, imaginary for Q.
+    current_part: Complexes
+    impedance_part: Complexes
     slack_weight: Floats  # its fraction of what one reference balances
     admittance: Sparse  # (elements, nodes): the current that a shunt conductance or a ward draws
 
@@ -209,15 +209,31 @@ class Network(ReadOnlyArrays):
         schedule = np.zeros((3, *constant.T.shape), complex).swapaxes(1, -1)
         schedule[0] = constant * (1 / self.base_mva)
         if self.has_voltage_dependence:
-            demand = times(self._node_totals, dispatch.element_mva * self.elements.follows_voltage)
-            for power, part in enumerate(self.nodes.voltage_dependence / self.base_mva, 1):
-                schedule[power] = demand.real * part.real + 1j * demand.imag * part.imag
+            for power, part in enumerate((self.elements.current_part, self.elements.impedance_part), 1):
+                following = _by_halves(dispatch.element_mva, part / self.base_mva)
+                schedule[power] = times(self._node_totals, following)
             schedule[0] -= schedule[1:].sum(axis=0)
         return schedule
 
+    def element_power(self, element_mva: Complexes, voltage: Complexes) -> Complexes:
+        """(..., elements): what those set-points come to at the nodes' voltages, in a new array."""
+        if not self.has_voltage_dependence:
+            return element_mva + 0j
+        elements = self.elements
+        magnitude = np.abs(voltage)[..., elements.node]
+        change = elements.current_part * (magnitude - 1) + elements.impedance_part * (magnitude**2 - 1)
+        return element_mva + _by_halves(element_mva, change)
+
+    @cached_property
+    def follows_voltage(self) -> Bools:
+        """By node: whether its schedule has terms in |V|."""
+        elements = self.elements
+        following = (elements.current_part != 0) | (elements.impedance_part != 0)
+        return np.bincount(elements.node[following], minlength=self.node_count) > 0
+
     @cached_property
     def has_voltage_dependence(self) -> bool:
-        return bool(self.nodes.voltage_dependence.any())
+        return bool(self.follows_voltage.any())
 
     @cached_property
     def has_remote_control(self) -> bool:
@@ -239,6 +255,11 @@ class Network(ReadOnlyArrays):
     def _two_ended(self, at_from: Complexes | float, at_to: Complexes | float) -> Sparse:
         branches, width = self.branches, self.node_count
         return selection(branches.from_node, width, at_from) + selection(branches.to_node, width, at_to)
+
+
+def _by_halves(power: Complexes, factor: Complexes) -> Complexes:
+    """P times the real half of `factor`, and Q times its imaginary half."""
+    return power.real * factor.real + 1j * (power.imag * factor.imag)
 
 
 def per_network(make: Callable[[Network], Made]) -> Callable[[Network], Made]:

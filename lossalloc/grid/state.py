@@ -95,13 +95,8 @@ class State(ReadOnlyArrays):
     def element_mva(self) -> Complexes:
         """Each element's power as solved. `dispatch.extra_mva` belongs to no element."""
         network = self.network
-        elements, node, power = network.elements, network.elements.node, self.dispatch.element_mva + 0j
-        if network.has_voltage_dependence:
-            magnitude, dependence = np.abs(self.voltage), network.nodes.voltage_dependence
-            change = dependence[0] * (magnitude - 1) + dependence[1] * (magnitude**2 - 1)
-            change = change[..., node] * elements.follows_voltage
-            power.real *= 1 + change.real
-            power.imag *= 1 + change.imag
+        elements, node = network.elements, network.elements.node
+        power = network.element_power(self.dispatch.element_mva, self.voltage)
         unscheduled, (active, reactive) = self.unscheduled_mva[..., node], network.unscheduled_parts
         power.real += unscheduled.real * active
         power.imag += unscheduled.imag * reactive

@@ -39,7 +39,8 @@ def with_added(network: Network, transactions: Transactions) -> Network:
         node=network.buses.node[bus],
         setpoint_mva=leg_power_mva(transactions),
         holds_voltage=np.zeros(count, bool),
-        follows_voltage=np.zeros(count, bool),
+        current_part=np.zeros(count, complex),
+        impedance_part=np.zeros(count, complex),
         slack_weight=np.zeros(count),
         admittance=sp.csr_array((count, network.node_count), dtype=complex),
     )

@@ -27,7 +27,7 @@ def stacked_network(network: Network, copies: int) -> Network:
             return sp.block_diag([value] * copies, format="csr")
         if name in steps:
             return np.where(value == DEAD, DEAD, value + steps[name] * np.arange(copies)[:, None]).ravel()
-        return np.concatenate([value] * copies, axis=int(name == "voltage_dependence"))
+        return np.concatenate([value] * copies)
 
     def stacked(table: Any) -> Any:
         return type(table)(*(repeated(field.name, getattr(table, field.name)) for field in fields(table)))

@@ -25,7 +25,7 @@ class DispatchSolver:
     def __init__(self, network: Network, flows: int, threads: int | None = None) -> None:
         count = network.node_count
         self._network, self._flows = network, flows
-        self._terms = 3 if network.nodes.voltage_dependence.any() else 1
+        self._terms = 3 if network.has_voltage_dependence else 1
         # The amounts are the real and imaginary parts of the schedule's own entries.
         entries = np.arange(self._terms * count)
         effects = selection(entries.repeat(2), 3 * count, np.tile([1, 1j], len(entries)))

@@ -120,7 +120,6 @@ def _nodes(net: Any, matrices: Matrices, buses: Buses, branches: Branches) -> No
         reactive_share=np.ones(count),
         q_min_mvar=q_min,
         q_max_mvar=q_max,
-        voltage_dependence=matrices.voltage_dependence,
         stored_voltage=stored,
     )
 
@@ -140,7 +139,7 @@ def _dc_line_loss(elements: Elements) -> float:
 def _dropped_power(network: Network, matrices: Matrices) -> list[str]:
     """Our elements must add up, node by node, to what pandapower put into its matrices."""
     elements, count = network.elements, network.node_count
-    following = elements.follows_voltage
+    following = ~elements.holds_voltage
     demand = -sum_by(elements.node[following], elements.setpoint_mva[following], count)
     drawn = sum_by(elements.node, elements.admittance.sum(axis=1).real, count)
     shunt = (network.admittance - network.branch_admittance).sum(axis=1).real

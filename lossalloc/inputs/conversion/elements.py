@@ -43,7 +43,8 @@ def build_elements(net: Any, matrices: Matrices, reactive_limits: bool) -> tuple
         node=node,
         setpoint_mva=rows["power"].to_numpy(complex),
         holds_voltage=np.isin(kind, ["ext_grid", "gen", "dcline"]),
-        follows_voltage=np.isin(kind, DEMAND_KINDS),
+        current_part=matrices.voltage_dependence[0, node] * np.isin(kind, DEMAND_KINDS),
+        impedance_part=matrices.voltage_dependence[1, node] * np.isin(kind, DEMAND_KINDS),
         slack_weight=fractions(node, is_slack * np.where(weighted, weight, 1.0), count),
         admittance=_drawn_current(net, matrices, rows, node),
     )

@@ -88,7 +88,7 @@ def lay_out(family: Family) -> Layout:
     is_limited = family.held[order] & np.isfinite(limits).any(axis=1) & network.settings.reactive_limits
 
     term, node = np.divmod(family.effects.indices, count)
-    follows = np.count_nonzero(network.nodes.voltage_dependence, axis=0)[order] > 0
+    follows = network.follows_voltage[order]
     varies = is_limited | (np.diff(weights.indptr) > 0)
     varies[place[node]] = True
     size = np.where(follows, 3, varies)
