@@ -2,8 +2,9 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import repeat
 from pathlib import Path
 from threading import Event
 
@@ -66,16 +67,15 @@ class Profiles:
         if faults:
             raise self._source.error(faults)
 
-    def chunks(self, size: int) -> Iterator[tuple[int, Values]]:
-        """The index of a first row, and `size` rows of values; fewer in the last chunk.
+    def chunks(self, size: int | Sequence[int]) -> Iterator[tuple[int, Values]]:
+        """The index of a first row, and `size` rows of values, or as many as the next of these sizes.
 
         A chunk never holds a faulty cell: InputError is raised instead.
         """
-        if size < 1:
-            raise ValueError("a chunk needs at least one row")
+        sizes = repeat(size) if isinstance(size, int) else iter(size)
         faults: list[Fault] = []
         first = filled = 0
-        chunk = np.empty((min(size, len(self)), len(self.columns)), order="F")  # as the blocks are
+        chunk = np.empty((min(next(sizes), len(self)), len(self.columns)), order="F")  # as the blocks are
         for block in self._source.blocks(faults):
             self._check_unchanged()
             if faults:
@@ -87,7 +87,7 @@ class Profiles:
                 if filled == len(chunk):
                     yield first, chunk
                     first, filled = first + filled, 0
-                    chunk = np.empty((min(size, len(self) - first), len(self.columns)), order="F")
+                    chunk = np.empty((min(next(sizes, 0), len(self) - first), len(self.columns)), order="F")
         if first < len(self):
             raise self._changed()
 
