@@ -10,7 +10,7 @@ from lossalloc.arrays import Floats, ratio, selection, sum_by
 from lossalloc.grid.network import DEAD
 from lossalloc.gridmap import GridMap, grid_map
 from lossalloc.methods.parties import groups
-from lossalloc.settlement.cents import CENTS, apportion, monthly_cents
+from lossalloc.settlement.cents import CENTS, apportion, in_cents
 from lossalloc.settlement.job import Job, Timeline
 from lossalloc.settlement.ledger import Ledger
 from lossalloc.settlement.record import kind_of_note
@@ -60,7 +60,7 @@ class Totals:
         cost, gap_cost = (self._monthly(series[f"{n}_mw"] * series["price"]) for n in ("loss", "unallocated"))
         if series["price"].isna().any():
             cost = gap_cost = np.full(len(loss), np.nan)
-        cents = monthly_cents(cost)
+        cents = in_cents(cost)
         allocated, gap_cents = apportion(np.column_stack([cost - gap_cost, gap_cost]), cents).T
         months = {
             "intervals": np.bincount(self._month_of),
@@ -72,7 +72,7 @@ class Totals:
         }
         fields: dict[str, Any] = {}
         if UNUSED_GRID in series:
-            unused = monthly_cents(self._monthly(series[UNUSED_GRID]))
+            unused = in_cents(self._monthly(series[UNUSED_GRID]))
             months[UNUSED_GRID], fields[UNUSED_GRID] = unused / CENTS, _money(unused)
         fields |= {
             "total_loss_mwh": float(loss.sum()),
@@ -135,7 +135,7 @@ class Totals:
         if not ids:
             return None
         numbers, sold = self._ledger.by_month("bids", self._months)
-        traded, sold = _in_cents(traded), _in_cents(sold)
+        traded, sold = _apportioned(traded), _apportioned(sold)
         market, labels = self._job.market, self._job.network.buses.label
         buys = market.transactions.igo_share + market.transactions.own_shares.sum(axis=1) > 0
         traded["cost"] = np.where(buys, traded["igo_cost"] + traded["self_cost"], np.nan)
@@ -177,7 +177,7 @@ def _is_money(name: str) -> bool:
     return name.endswith(("cost", "payment"))
 
 
-def _in_cents(columns: Columns) -> Columns:
+def _apportioned(columns: Columns) -> Columns:
     return {name: apportion(values) if _is_money(name) else values for name, values in columns.items()}
 
 

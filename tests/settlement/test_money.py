@@ -21,14 +21,15 @@ AMOUNTS = st.floats(-1e9, 1e9) | st.floats(-0.02, 0.02) | st.just(0.0)
 def test_rounding_keeps_the_total_and_bills_nobody_for_nothing(amounts):
     cents = apportion(amounts)
     assert (cents == np.round(cents)).all()
-    assert abs(cents.sum() - 100 * amounts.sum()) < 0.51
+    assert np.abs(cents.sum(axis=1) - 100 * amounts.sum(axis=1)).max() < 0.51
+    assert np.abs(cents - 100 * amounts).max() < 1.001
     assert not cents[amounts == 0].any()
-    np.testing.assert_array_equal(apportion(amounts[:1]), cents[:1])
+    np.testing.assert_array_equal([apportion(month[None])[0] for month in amounts], cents)
 
 
-def test_a_partys_rounding_does_not_grow_with_the_months():
-    amounts = np.tile([0.334, 0.333, 0.333], (120, 1))
-    assert np.abs(apportion(amounts).cumsum(axis=0) - 100 * amounts.cumsum(axis=0)).max() < 1
+def test_each_group_adds_up_to_its_own_total():
+    amounts, group = np.array([[0.334, 0.505, 0.333, 0.506, 0.333]]), np.array([0, 1, 0, 1, 0])
+    assert apportion(amounts, np.array([[100.0, 101.0]]), group).tolist() == [[34, 50, 33, 51, 33]]
 
 
 def total(rows, name="cost", **only):
