@@ -26,6 +26,8 @@ class Provenance:
     slack_sharing: str  # "single", "fixed angles" or "weights"
     schedule: str
     reactive_limits: bool
+    currency: str | None = field(default=None, kw_only=True)
+    issuer: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,7 @@ class Result:
     explained: Mapping[str, tuple[str, ...]] | None = None  # by key of `details`: the party, or the branches
     notes: tuple[str, ...] = ()
     grid: GridMap | None = field(default=None, repr=False, metadata={"json": False})
+    fed_in_mw: float | None = None  # by all elements that feed the grid
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,7 @@ class Comparison:
     left_out: Mapping[str, str] = field(default_factory=dict)  # by method: the reason
     notes: tuple[str, ...] = ()
     grid: GridMap | None = field(default=None, repr=False, metadata={"json": False})
+    fed_in_mw: float | None = None  # by all elements that feed the grid
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,7 @@ def compare(
         left_out={name: str(error) for name, error in failures.items()},
         notes=tuple(notes),
         grid=loss_factor_map(study),
+        fed_in_mw=float(study.state.element_mva.real.clip(min=0).sum()),
     )
 
 

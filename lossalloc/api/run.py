@@ -78,7 +78,8 @@ def allocation_result(
     rows = _rows(allocation, parties, request.price)
     if parties.by == "element":
         rows.insert(0, "bus", study.network.buses.label[study.network.elements.bus])
-    total = (allocation.state or study.state).loss_mw
+    state = allocation.state or study.state
+    total = state.loss_mw
     unallocated = total - float(rows["loss_mw"].sum())
     return Result(
         provenance=provenance(setup),
@@ -93,6 +94,7 @@ def allocation_result(
         figures=allocation.figures,
         details=allocation.details,
         notes=allocation.notes,
+        fed_in_mw=float(state.element_mva.real.clip(min=0).sum()),
     )
 
 

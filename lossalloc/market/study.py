@@ -22,6 +22,7 @@ from lossalloc.market.transactions import Transactions
 @dataclass(frozen=True, eq=False)
 class Bids(ReadOnlyArrays):
     id: Texts
+    owner: Texts  # "" where there is none
     bus: Ints
     price: Floats
     max_mw: Floats

@@ -1,11 +1,13 @@
 """What a settlement returns. The field names are the keys of statement.json, and so part of the contract.
 
 Energy is in MWh. Money is for the whole period, in whole cents, and NaN where there is no price.
+A table is annotated with the name of its index, which is all it takes to store it and read it back. A field
+that older folders lack needs a default, and None leaves it out of the file.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
 import pandas as pd
 
@@ -33,11 +35,11 @@ class CompensationStatement:
     payment: float  # by the IGO to the bidders
     charges: float  # by the transactions to the IGO
     surplus: float
-    months: pd.DataFrame  # by month: payment, charges, surplus
-    transactions: pd.DataFrame  # by id: igo_mwh, self_mwh, slack_mwh, igo_cost, self_cost, cost
-    bids: pd.DataFrame  # by bid: bus, accepted_mwh, payment
-    transactions_by_month: pd.DataFrame
-    bids_by_month: pd.DataFrame
+    months: Annotated[pd.DataFrame, "month"]  # payment, charges, surplus
+    transactions: Annotated[pd.DataFrame, "id"]  # igo_mwh, self_mwh, slack_mwh, igo_cost, self_cost, cost
+    bids: Annotated[pd.DataFrame, "bid"]  # bus, accepted_mwh, payment
+    transactions_by_month: Annotated[pd.DataFrame, "id"]
+    bids_by_month: Annotated[pd.DataFrame, "bid"]
 
 
 @dataclass(frozen=True)
@@ -60,17 +62,17 @@ class Statement:
     unallocated_mwh: float
     total_cost: float | None
     unallocated_cost: float | None
-    months: pd.DataFrame  # by month: intervals, failed, loss_mwh, unallocated_mwh, cost, unallocated_cost
-    allocation: pd.DataFrame  # by party: its volume, loss_mwh, the method's own columns, cost
-    owners: pd.DataFrame  # the same by owner
-    zones: pd.DataFrame  # and by zone
-    allocation_by_month: pd.DataFrame  # as those three, with a row for each `month`
-    owners_by_month: pd.DataFrame
-    zones_by_month: pd.DataFrame
+    months: Annotated[pd.DataFrame, "month"]  # intervals, failed, loss_mwh, cost, and what is unallocated
+    allocation: Annotated[pd.DataFrame, "party"]  # its volume, loss_mwh, the method's own columns, cost
+    owners: Annotated[pd.DataFrame, "owner"]  # the same columns
+    zones: Annotated[pd.DataFrame, "zone"]
+    allocation_by_month: Annotated[pd.DataFrame, "party"]  # as those three, with a row for each `month`
+    owners_by_month: Annotated[pd.DataFrame, "owner"]
+    zones_by_month: Annotated[pd.DataFrame, "zone"]
     reference: str  # of the loss factors: "slack", "load", "generation" or "bus NAME"
-    # By bus: zone, generation_mwh, load_mwh, generation_loss_factor, load_loss_factor, loss_factor.
-    factors: pd.DataFrame
-    zone_factors: pd.DataFrame  # the same by zone
+    # Columns: zone, generation_mwh, load_mwh, generation_loss_factor, load_loss_factor, loss_factor.
+    factors: Annotated[pd.DataFrame, "bus"]
+    zone_factors: Annotated[pd.DataFrame, "zone"]  # the same columns
     failed_intervals: tuple[FailedInterval, ...]
     # A row for each interval, with the columns time, hours, price, loss_mw, unallocated_mw, failed and cause.
     series: pd.DataFrame = field(metadata={"json": False})

@@ -23,18 +23,12 @@ from lossalloc.settlement.statement import (
     StatementProvenance,
 )
 
-# Each table of statement.json, less any "_by_month", and the key of its rows.
-_KEYS = {
-    "months": "month",
-    "allocation": "party",
-    "owners": "owner",
-    "zones": "zone",
-    "factors": "bus",
-    "zone_factors": "zone",
-    "transactions": "id",
-    "bids": "bid",
-}
+# Where one of these is null in every row, it is still text. Any other such column holds numbers.
 _TEXT_COLUMNS = ("month", "zone", "id", "bus")
+_COLUMNS_WITHOUT_ROWS = {
+    **dict.fromkeys(("allocation", "owners", "zones"), ("loss_mwh", "cost")),
+    "bids": ("accepted_mwh", "payment"),
+}
 
 
 def store_statement(folder: Folder, statement: Statement, as_json: str) -> None:
@@ -80,20 +74,24 @@ def load_statement(path: Path) -> Statement:
 
 def _restored(kind: Any, content: dict[str, Any], **given: Any) -> Any:
     """Keys that a later release adds are passed over."""
-    values = {field.name: content[field.name] for field in fields(kind) if field.name in content}
-    for name, rows in values.items():
-        if key := _KEYS.get(name.removesuffix("_by_month")):
-            values[name] = _frame(rows, key, by_month=name.endswith("_by_month"))
+    values = {}
+    for field in fields(kind):
+        if field.name in content:
+            value, index = content[field.name], getattr(field.type, "__metadata__", ())
+            values[field.name] = _frame(value, field.name, *index) if index else value
     return kind(**values | given)
 
 
-def _frame(rows: list[dict[str, Any]], key: str, by_month: bool) -> pd.DataFrame:
-    if not rows:
-        amounts = ["accepted_mwh", "payment"] if key == "bid" else ["loss_mwh", "cost"]
-        return pd.DataFrame(columns=[key, *["month"] * by_month, *amounts], dtype=float).set_index(key)
-    frame = pd.DataFrame(rows).set_index(key)
-    unknown = [name for name, values in frame.items() if name not in _TEXT_COLUMNS and values.dtype == object]
-    return frame.astype(dict.fromkeys(unknown, float))
+def _frame(rows: list[dict[str, Any]], name: str, key: str) -> pd.DataFrame:
+    if rows:
+        frame = pd.DataFrame(rows)
+        blank = [c for c, values in frame.items() if c not in _TEXT_COLUMNS and values.isna().all()]
+        frame = frame.astype(dict.fromkeys(blank, float))
+    else:
+        columns = _COLUMNS_WITHOUT_ROWS.get(name.removesuffix("_by_month"), ())
+        months = ["month"] * name.endswith("_by_month")
+        frame = pd.DataFrame(columns=[key, *months, *columns], dtype=float)
+    return frame.set_index(key)
 
 
 def _grid(content: dict[str, Any]) -> GridMap:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from lossalloc.arrays import Texts
+from lossalloc.arrays import Texts, texts
 from lossalloc.grid.network import Network
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.binding.names import Directory, UnknownNameError
@@ -32,8 +32,8 @@ def with_owners(binder: Binder, network: Network, transactions: Transactions) ->
                         owner
                     )
                 elif kind.lower() == "transaction":
-                    transaction_owner[_transaction(ids, identifier, transaction_owner, owner)] = owner
-                else:
+                    _assign("transaction", ids, identifier, transaction_owner, owner)
+                elif kind.lower() != "bid":
                     for element in binder.names.elements(member):
                         if named.setdefault(element, owner) != owner:
                             raise UnknownNameError(f"'{member}' belongs to '{named[element]}' already.")
@@ -44,10 +44,22 @@ def with_owners(binder: Binder, network: Network, transactions: Transactions) ->
     )
 
 
-def _transaction(ids: Directory, identifier: str, owners: Texts, owner: str) -> int:
-    row = ids.find(identifier)
+def bid_owners(binder: Binder) -> Texts:
+    bids = binder.spec.bids
+    owners, ids = texts(bid.owner or "" for bid in bids), Directory(texts(bid.id or "" for bid in bids))
+    for owner, members in binder.spec.owners.items():
+        for position, member in enumerate(members):
+            kind, _, identifier = (part.strip() for part in member.partition("."))
+            if kind.lower() == "bid":
+                with binder.at("owners", owner, position):
+                    _assign("bid", ids, identifier, owners, owner)
+    return owners
+
+
+def _assign(kind: str, ids: Directory, identifier: str, owners: Texts, owner: str) -> None:
+    row = ids.find(identifier) if identifier else None
     if row is None:
-        raise UnknownNameError(f"the spec has no transaction '{identifier}'.{ids.suggest(identifier)}")
+        raise UnknownNameError(f"the spec has no {kind} '{identifier}'.{ids.suggest(identifier)}")
     if owners[row] not in ("", owner):
-        raise UnknownNameError(f"transaction '{identifier}' belongs to '{owners[row]}' already.")
-    return row
+        raise UnknownNameError(f"{kind} '{identifier}' belongs to '{owners[row]}' already.")
+    owners[row] = owner

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 
 from lossalloc.arrays import Floats, Ints, Sparse, texts
 from lossalloc.inputs.binding.binder import Binder
+from lossalloc.inputs.binding.groups import bid_owners
 from lossalloc.inputs.binding.pool_costs import bind_pool_costs
 from lossalloc.market.limits import Limits, case_ratings, joined, reversed_limits
 from lossalloc.market.study import Bids, Market
@@ -44,6 +45,7 @@ def _bids(binder: Binder) -> Bids:
     bids = binder.spec.bids
     return Bids(
         id=texts(bid.id or "" for bid in bids),
+        owner=bid_owners(binder),
         bus=np.array([binder.bus(bid.bus, "bids", row, "bus") for row, bid in enumerate(bids)], np.int64),
         price=floats(bid.price for bid in bids),
         max_mw=floats(bid.max_mw for bid in bids),

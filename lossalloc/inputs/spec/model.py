@@ -78,6 +78,7 @@ class Bid(Section):
     price: Number = Field(description="The price per MWh injected.")
     max_mw: NotNegative = Field(description="The most that may be accepted, in MW.")
     zeta: Positive | None = Field(default=None, description="Overrides the computed multiplier of this bid.")
+    owner: Name | None = Field(default=None, description="The owner who is paid for it.")
 
 
 class BranchEntry(Section):
@@ -142,6 +143,8 @@ class Spec(Section):
         default=None, description="Whether buses go by their names or by their pandapower index."
     )
     price: Number | None = Field(default=None, description="The price per MWh of loss.")
+    currency: Name | None = Field(default=None, description="What reports call the money, such as EUR.")
+    issuer: Name | None = Field(default=None, description="Who issues the reports.")
     transactions: list[Transaction] = Field(default_factory=list, description="Bilateral sales.")
     contract_matrix: ContractMatrix | None = Field(
         default=None, description="Further transactions, as a matrix."

@@ -1,0 +1,85 @@
+"""Who gets a bill. A party is an owner, and what has no owner stands for itself."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lossalloc.arrays import Ints, Texts, texts
+from lossalloc.grid.network import Network
+from lossalloc.market.study import Bids, Market
+from lossalloc.market.transactions import POOL
+
+OWNER, TRANSACTION, BID = "owner", "transaction", "bid"
+
+
+@dataclass(frozen=True, eq=False)
+class BilledParties:
+    label: Texts
+    kind: Texts  # "owner", or what stands for itself: "bus", "element", "transaction", "pool" or "bid"
+    # The party of each member. Those of a kind that the method does not charge are empty.
+    of_element: Ints
+    of_transaction: Ints  # the pool comes last
+    of_bid: Ints
+    holdings: pd.DataFrame  # by party: the kind and the name of each thing that it has
+
+
+def billed_parties(network: Network, market: Market, by: str) -> BilledParties:
+    """`by` is what the rows of the allocation are: "transaction", "bus" or "element"."""
+    if by == TRANSACTION:
+        transactions = market.transactions
+        return parties_of_trades(
+            transactions.id, transactions.owner, bid_names(market.bids), market.bids.owner
+        )
+    elements, nobody = network.elements, np.zeros(0, np.int64)
+    is_named = (elements.owner != "") | (by == "element")
+    kinds = np.where(is_named, "element", "bus")
+    names = np.where(is_named, elements.label, network.buses.label[elements.bus])
+    order = np.arange(len(names)) if by == "element" else np.argsort(elements.bus, kind="stable")
+    label, kind, party, holdings = grouped(kinds[order], names[order], elements.owner[order])
+    return BilledParties(label, kind, party[np.argsort(order)], nobody, nobody, holdings)
+
+
+def parties_of_trades(ids: Texts, owners: Texts, bids: Texts, bid_owners: Texts) -> BilledParties:
+    kinds = texts([*[TRANSACTION] * len(ids), POOL, *[BID] * len(bids)])
+    names = texts([*ids, f"({POOL})" if POOL in ids else POOL, *bids])
+    label, kind, party, holdings = grouped(kinds, names, texts([*owners, "", *bid_owners]))
+    return BilledParties(label, kind, party[:0], party[: len(ids) + 1], party[len(ids) + 1 :], holdings)
+
+
+def bid_names(bids: Bids) -> Texts:
+    return texts(bid_name(name, position) for position, name in enumerate(bids.id))
+
+
+def bid_name(name: str | None, position: int) -> str:
+    return name or f"{BID} {position}"
+
+
+def grouped(kinds: Texts, names: Texts, owners: Texts) -> tuple[Texts, Texts, Ints, pd.DataFrame]:
+    """The parties in the order of their first members, their kinds, each member's party, and the holdings.
+
+    Two parties never share a bill for having one name: the owner keeps it, and the other gets its kind too.
+    """
+    keys = [
+        (OWNER, owner) if owner else (str(kind), name)
+        for kind, name, owner in zip(kinds, names, owners, strict=True)
+    ]
+    number = {key: row for row, key in enumerate(dict.fromkeys(keys))}
+    labels, taken = {}, set[str]()
+    wanted = {name for _, name in number}
+    for kind, name in sorted(number, key=lambda key: key[0] != OWNER):
+        label = name
+        while label in taken or (label != name and label in wanted):
+            label = f"{label} ({kind})"
+        labels[kind, name] = label
+        taken.add(label)
+    party = np.array([number[key] for key in keys], np.int64)
+    holdings = pd.DataFrame(
+        {"party": [labels[key] for key in keys], "kind": texts(map(str, kinds)), "name": names}
+    )
+    return (
+        texts(labels[key] for key in number),
+        texts(kind for kind, _ in number),
+        party,
+        holdings.iloc[np.argsort(party, kind="stable")].drop_duplicates().set_index("party"),
+    )
