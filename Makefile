@@ -10,7 +10,7 @@ PAPERS := tao-gross cuervo-galiana ebrahimi-ehsan dsi disfani
 BENCHMARKS := run bus_methods infrafair kernel shapley incremental dsi settlement
 YEAR := build/simbench
 
-.PHONY: run test test-slow test-matpower test-install lint reproduce settle-year benchmarks schemas lock clean
+.PHONY: run test test-slow test-matpower test-install lint reproduce stored-losses settle-year benchmarks schemas lock clean
 
 run: $(RUNS)
 	@$(BIN)/lossalloc run cases/ieee118.json configs/ieee118.yaml
@@ -44,6 +44,10 @@ reproduce: $(RUNS)
 
 $(PAPERS:%=reproduce-%): reproduce-%: $(RUNS)
 	$(BIN)/python -m reproduce $*
+
+# FOLDER holds other people's case files, and stored-losses.csv with the loss of each one's solved state.
+stored-losses: $(RUNS)
+	$(BIN)/python -m benchmarks.stored_losses "$(or $(FOLDER),$(LOSSALLOC_PUBLIC_DATA))"
 
 settle-year: $(YEAR)/year.parquet
 	$(BIN)/lossalloc settle $(YEAR)/ehv.json --profiles $< --price 50 -o $(YEAR)/statement

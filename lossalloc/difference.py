@@ -9,6 +9,8 @@ from typing import Any
 # How a result came about explains a difference, but is none itself.
 CONTEXT = ("provenance", "method", "options")
 IGNORED = ("schema", "notes", "sign_convention", "bid")  # "bid" is only a position in the spec
+# Results that were stored before these keys existed must still agree with new ones.
+LATER_KEYS = ("stored_loss_mw", "fed_in_mw")
 NAMING_FIELDS = "month party owner id bus zone branch from to time reduction_percent".split()  # noqa: SIM905
 _ABSENT = object()
 
@@ -41,6 +43,8 @@ class Differ:
     ) -> Iterator[Change]:
         """Those among the CONTEXT keys, or those among all others."""
         old, new = ({k: v for k, v in side.items() if (k in CONTEXT) == in_context} for side in (old, new))
+        for key in (old.keys() ^ new.keys()).intersection(LATER_KEYS):
+            del (old if key in old else new)[key]
         return self._between(old, new, "")
 
     def _between(self, old: Any, new: Any, where: str) -> Iterator[Change]:

@@ -1,6 +1,8 @@
 """What a report needs to draw the grid. It travels with a result, but is no part of its JSON."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,23 @@ class GridMap:
     position: Floats  # (buses, 2); NaN where the case has no coordinates
     loss_factor: Floats
     links: Ints  # (links, 2): the buses that a branch or a closed switch joins
+
+    @classmethod
+    def deferred(cls, make: "Callable[[], GridMap]") -> "GridMap":
+        """A map that calls `make` when a field is first read. Most results are never drawn."""
+        grid = object.__new__(cls)
+        object.__setattr__(grid, "_make", make)
+        return grid
+
+    def __getattr__(self, name: str) -> Any:
+        state = vars(self)
+        if name in self.__dataclass_fields__ and (make := state.get("_make")):
+            state.update(vars(make()))
+            state.pop("_make", None)
+        return object.__getattribute__(self, name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GridMap, tuple(getattr(self, field.name) for field in fields(self))
 
 
 def grid_map(network: Network, node_loss_factor: Floats) -> GridMap:

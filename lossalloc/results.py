@@ -98,6 +98,8 @@ class Result:
     explained: Mapping[str, tuple[str, ...]] | None = None  # by key of `details`: the party, or the branches
     notes: tuple[str, ...] = ()
     grid: GridMap | None = field(default=None, repr=False, metadata={"json": False})
+    # Of the solved state in the case file, which has no added transactions; None if it holds none.
+    stored_loss_mw: float | None = field(default=None, metadata={"json": True})
     fed_in_mw: float | None = None  # by all elements that feed the grid
 
 
@@ -118,6 +120,7 @@ class Comparison:
     left_out: Mapping[str, str] = field(default_factory=dict)  # by method: the reason
     notes: tuple[str, ...] = ()
     grid: GridMap | None = field(default=None, repr=False, metadata={"json": False})
+    stored_loss_mw: float | None = field(default=None, metadata={"json": True})
     fed_in_mw: float | None = None  # by all elements that feed the grid
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from lossalloc.api.prepare import loss_factor_map, provenance, solved_study
+from lossalloc.api.prepare import loss_factor_map, provenance, solved_study, stored_state_verdict
 from lossalloc.api.request import CaseSource, Request, SpecSource, method_fault, method_named, read_request
 from lossalloc.api.run import allocation_result, check_grouping
 from lossalloc.errors import InputError, LossallocError, NoSolutionError, NotApplicableError
@@ -55,7 +55,8 @@ def compare(
     groups = {kind: [result for result in results if result.by == kind] for kind in kinds}
     # Where all were asked for, it is no news that some do not apply.
     unexpected = [n for n, e in failures.items() if methods is not None or isinstance(e, NoSolutionError)]
-    notes = [*setup.notes, *(f"{name} is left out. {failures[name]}" for name in unexpected)]
+    stored = stored_state_verdict(setup, study.state)
+    notes = [*setup.notes, *stored.notes, *(f"{name} is left out. {failures[name]}" for name in unexpected)]
     notes += [*_method_notes(results), *request.idle_options([n for r in results for n in r.options])]
     if any(_mixes_parties(study, group) for group in groups.values()):
         notes.append(
@@ -79,6 +80,7 @@ def compare(
         left_out={name: str(error) for name, error in failures.items()},
         notes=tuple(notes),
         grid=loss_factor_map(study),
+        stored_loss_mw=stored.stored_loss_mw,
         fed_in_mw=float(study.state.element_mva.real.clip(min=0).sum()),
     )
 

@@ -1,9 +1,12 @@
 """Loss factors by bus."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from lossalloc.api.prepare import provenance, solved_study
+from lossalloc.api.prepare import provenance, solved_study, stored_state_verdict
 from lossalloc.api.request import CaseSource, SpecSource, read_request
 from lossalloc.arrays import ratio
 from lossalloc.errors import NotApplicableError
@@ -11,7 +14,7 @@ from lossalloc.grid.network import DEAD
 from lossalloc.grid.reference import SLACK, find_reference, moved
 from lossalloc.grid.sensitivity import omega
 from lossalloc.grid.tracing import active_sides_mw
-from lossalloc.gridmap import grid_map
+from lossalloc.gridmap import GridMap, grid_map
 from lossalloc.inputs.setup import load_setup
 from lossalloc.results import Factors
 
@@ -34,7 +37,7 @@ def factors(case: CaseSource, spec: SpecSource = None, *, reference: str | int =
     chosen = find_reference(str(reference), network, *active_sides_mw(study.state, netting=False))
     study = study.against(chosen)
     marginals = study.marginals
-    notes = (*setup.notes, *chosen.notes(network))
+    notes = (*setup.notes, *stored_state_verdict(setup, study.state).notes, *chosen.notes(network))
     try:
         # The DC model has no loss in its balance, so every MW relieves the slack in full.
         dc_loss = moved(omega(study.state), np.ones(network.node_count), chosen.weights, network.nodes.island)
@@ -44,7 +47,7 @@ def factors(case: CaseSource, spec: SpecSource = None, *, reference: str | int =
     columns = {"omega": dc_loss, "zeta": ratio(1, 1 - dc_loss, np.nan), "itl": itl, "loss_factor": 1 - itl}
     buses, live = network.buses, network.buses.node != DEAD
     table = pd.DataFrame(columns).iloc[buses.node[live]].set_axis(pd.Index(buses.label[live], name="bus"))
-    grid = grid_map(network, 1 - itl)
+    grid = GridMap.deferred(partial(grid_map, replace(network), 1 - itl))
     return Factors(
         provenance(setup), chosen.name, SIGN_CONVENTION, study.state.loss_mw, table + 0.0, notes, grid
     )

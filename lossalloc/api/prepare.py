@@ -1,9 +1,14 @@
 """From a case and a spec to the solved study, and the record of where it came from."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from lossalloc.errors import InputError
+from lossalloc.errors import InputError, NoSolutionError
 from lossalloc.grid.newton import solve
+from lossalloc.grid.sensitivity import marginals
+from lossalloc.grid.state import State
+from lossalloc.grid.stored_state import StoredState, Verdict
 from lossalloc.gridmap import GridMap, grid_map
 from lossalloc.inputs.setup import Setup
 from lossalloc.market.schedule import overbookings
@@ -19,8 +24,27 @@ def solved_study(setup: Setup) -> Study:
     return study
 
 
+def stored_state_verdict(setup: Setup, solved: State | None = None) -> Verdict:
+    """How the case's loss compares with the solved state in its file. `solved` saves a power flow."""
+    network = setup.balancing or setup.network
+    is_added = network.elements.kind == "transaction"
+    dispatch = replace(network.dispatch, element_mva=network.dispatch.element_mva * ~is_added)
+    stored = StoredState.of(network, dispatch)
+    if stored is None or not stored.is_evidence:
+        return Verdict()
+    has_added = bool((setup.network.elements.kind == "transaction").any())
+    try:
+        own = solve(network, dispatch) if solved is None or has_added else solved
+    except NoSolutionError:
+        note = "The case as saved does not solve, so the loss is not checked against its solved state."
+        return Verdict(stored.loss_mw, (note,)) if stored.is_solution else Verdict()
+    return stored.verdict(own, " without the added transactions" if has_added else "")
+
+
 def loss_factor_map(study: Study) -> GridMap:
-    return grid_map(study.network, 1 - study.marginals.loss)
+    # Copies, so that a result does not keep the run's factorised matrices alive.
+    state = replace(study.state, network=replace(study.network))
+    return GridMap.deferred(lambda: grid_map(state.network, 1 - marginals(state).loss))
 
 
 def provenance(setup: Setup) -> Provenance:

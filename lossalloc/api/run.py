@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lossalloc.api.explain import branch_by_party, find_party, party_by_branch
-from lossalloc.api.prepare import loss_factor_map, provenance, solved_study
+from lossalloc.api.prepare import loss_factor_map, provenance, solved_study, stored_state_verdict
 from lossalloc.api.request import CaseSource, Request, SpecSource, read_request
 from lossalloc.arrays import Ints
 from lossalloc.compensation import procedure
@@ -59,8 +59,9 @@ def run(
         result = _with_explanations(result, study, allocation, explain, branches)
     if study.market.wants_compensation:
         result = _with_compensation(result, request, study, allocation)
-    notes = (*setup.notes, *result.notes, *request.idle_options(result.options))
-    return replace(result, notes=notes, grid=loss_factor_map(study))
+    stored = stored_state_verdict(setup, study.state)
+    notes = (*setup.notes, *stored.notes, *result.notes, *request.idle_options(result.options))
+    return replace(result, notes=notes, grid=loss_factor_map(study), stored_loss_mw=stored.stored_loss_mw)
 
 
 def check_grouping(by: str | None) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.api.prepare import provenance
+from lossalloc.api.prepare import provenance, stored_state_verdict
 from lossalloc.api.request import CaseSource, Request, SpecSource, read_request
 from lossalloc.api.run import why_not_compensated
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
@@ -128,7 +128,7 @@ def _job(
     )
     if setup.market.wants_compensation and job.by == "transaction":
         job = replace(job, compensation_options=request.options(COMPENSATION_OPTIONS))
-    return job, (*setup.notes, *notes)
+    return job, (*setup.notes, *stored_state_verdict(setup).notes, *notes)
 
 
 def _options(job: Job) -> dict[str, Any]:

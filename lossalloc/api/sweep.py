@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.api.prepare import provenance, solved_study
+from lossalloc.api.prepare import provenance, solved_study, stored_state_verdict
 from lossalloc.api.request import CaseSource, SpecSource, read_request
 from lossalloc.api.run import why_not_compensated
 from lossalloc.arrays import Bools, Floats
@@ -61,7 +61,8 @@ def sweep(
         for percent in reductions
     ]
     table = pd.DataFrame(rows, index=pd.Index(reductions, name="reduction_percent"))
-    notes = (*setup.notes, *allocation.notes, *request.idle_options(used))
+    stored = stored_state_verdict(setup, study.state)
+    notes = (*setup.notes, *stored.notes, *allocation.notes, *request.idle_options(used))
     return Sweep(provenance(setup), request.method.name, used, _unique(limits.label[chosen]), table, notes)
 
 

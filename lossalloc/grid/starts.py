@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse.linalg import splu
 
 from lossalloc.arrays import Complexes, Floats, fractions, sum_by
 from lossalloc.grid.dc import dc_model, dc_susceptance
@@ -10,13 +11,15 @@ from lossalloc.grid.network import Network
 
 # The stored solution comes first: it tells which of a stressed grid's solutions is the real one.
 STARTS = ("case", "dc", "flat")
+MOST_BUSES_WITHOUT_VOLTAGE = 0.1
 
 
 def starting_points(network: Network, injection: Floats) -> Iterator[tuple[str, Complexes]]:
     """The start that the settings ask for, then the others, each with its name."""
     for name in sorted(STARTS, key=lambda name: name != network.settings.start):
         if name == "case":
-            yield from ((name, voltage) for voltage in _stored(network))
+            if (stored := stored_voltage(network)) is not None:
+                yield name, stored
         elif name == "dc":
             yield from ((name, voltage) for voltage in _from_dc_flow(network, injection))
         else:
@@ -33,23 +36,31 @@ def _slack_angle(network: Network) -> Floats:
     return angle[network.nodes.island]
 
 
-def _stored(network: Network) -> Iterator[Complexes]:
-    voltage = network.nodes.stored_voltage.copy()
-    if not np.isfinite(voltage[network.bus_to_node.indices]).all():
-        return
-    branches = network.branches
-    for _ in range(2):  # a node without a bus is at most two branches from one
-        for near, far, step in [
-            (branches.from_node, branches.to_node, 1 / branches.tap),
-            (branches.to_node, branches.from_node, branches.tap),
-        ]:
-            known = np.isnan(voltage[far]) & np.isfinite(voltage[near])
-            voltage[far[known]] = voltage[near[known]] * step[known]
-    coupling = abs(network.admittance)
-    behind_ward = np.isnan(voltage)
-    voltage[behind_ward] = 0
-    voltage[behind_ward] = np.exp(1j * np.angle(coupling @ voltage))[behind_ward]
-    yield voltage
+def stored_voltage(network: Network) -> Complexes | None:
+    """The voltages saved with the case, if nearly every bus has one.
+
+    The other nodes, such as star points and open line ends, get what follows from their neighbours.
+    """
+    nodes, voltage = network.nodes, network.nodes.stored_voltage.copy()
+    missing = ~np.isfinite(voltage) | (voltage == 0)
+    if missing[network.bus_to_node.indices].mean() > MOST_BUSES_WITHOUT_VOLTAGE:
+        return None
+    if not missing.any():
+        return voltage
+    voltage[missing] = 0
+    rows = network.admittance[missing]
+    try:
+        inner = splu(rows[:, missing].tocsc())
+    except RuntimeError:
+        return None
+    inflow, power = -(rows @ voltage), network.schedule(network.dispatch).sum(axis=0)[missing]
+    found = inner.solve(inflow)
+    with np.errstate(all="ignore"):
+        for _ in range(5 if power.any() else 0):
+            found = inner.solve(inflow + np.conj(power / found))
+        setpoint = nodes.voltage_setpoint[missing]
+        voltage[missing] = np.where(np.isnan(setpoint), found, setpoint * found / np.abs(found))
+    return voltage if np.isfinite(voltage).all() and voltage.all() else None
 
 
 def _from_dc_flow(network: Network, injection: Floats) -> Iterator[Complexes]:

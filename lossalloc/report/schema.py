@@ -99,6 +99,7 @@ def result_schema() -> dict[str, Any]:
                 "allocation": _rows("party", "loss_mw", columns),
             },
             {
+                "stored_loss_mw": _NUMBER_OR_NULL,
                 "compensation": _defined("compensation"),
                 "figures": _map(_NUMBER_OR_NULL),
                 "details": _map(_list({"type": "object"})),
@@ -113,7 +114,7 @@ def result_schema() -> dict[str, Any]:
                 "loss_mw": by_party,
                 "left_out": _map(_TEXT),
             },
-            {"cost": by_party},
+            {"stored_loss_mw": _NUMBER_OR_NULL, "cost": by_party},
             "A table for each kind of party.",
         ),
         "factors": _object(

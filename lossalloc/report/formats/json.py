@@ -36,12 +36,15 @@ def _plain(value: Any) -> Any:
 
 
 def _object(value: Any) -> dict[str, Any]:
-    """A field that is None by default, such as a compensation that nobody asked for, is left out."""
+    """A field that is None by default, such as a compensation that nobody asked for, is left out.
+
+    With `"json"` in its metadata, it is always there, or never.
+    """
     content = {
         field.name: _plain(getattr(value, field.name))
         for field in fields(value)
         if field.metadata.get("json", True)
-        and not (field.default is None and getattr(value, field.name) is None)
+        and (field.default is not None or getattr(value, field.name) is not None or "json" in field.metadata)
     }
     if isinstance(value, Compensation):
         injections = value.injections_mw
