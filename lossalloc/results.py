@@ -135,6 +135,7 @@ class Factors:
     factors: pd.DataFrame
     notes: tuple[str, ...] = ()
     grid: GridMap | None = field(default=None, repr=False, metadata={"json": False})
+    options: Mapping[str, str] = field(default_factory=dict)  # whether omega and zeta are "dc" or "ac"
 
 
 @dataclass(frozen=True)

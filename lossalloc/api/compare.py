@@ -35,6 +35,7 @@ def compare(
     chosen = _chosen(methods)
     request = read_request(spec, None, options, price)
     setup = load_setup(case, request.spec)
+    request = request.for_case(setup.network)
     study = solved_study(setup)
     results: list[Result] = []
     failures: dict[str, LossallocError] = {}
@@ -57,7 +58,7 @@ def compare(
     unexpected = [n for n, e in failures.items() if methods is not None or isinstance(e, NoSolutionError)]
     stored = stored_state_verdict(setup, study.state)
     notes = [*setup.notes, *stored.notes, *(f"{name} is left out. {failures[name]}" for name in unexpected)]
-    notes += [*_method_notes(results), *request.idle_options([n for r in results for n in r.options])]
+    notes += [*_method_notes(results), *request.option_notes([n for r in results for n in r.options])]
     if any(_mixes_parties(study, group) for group in groups.values()):
         notes.append(
             "The methods for transactions keep the pool in a row of its own, and those for buses spread it "

@@ -3,12 +3,14 @@
 import math
 import os
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.errors import InputError, did_you_mean
+from lossalloc.grid.dc_validity import factor_model, why_dc_fails
+from lossalloc.grid.network import Network
 from lossalloc.inputs.spec import Spec, load_spec
 from lossalloc.inputs.spec.model import PowerFlow
 from lossalloc.methods.base import Method
@@ -17,6 +19,7 @@ from lossalloc.options import Option, resolve
 
 CaseSource: TypeAlias = Any  # a path, the name of a pandapower built-in, or a pandapower net
 SpecSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
+FACTOR_OPTIONS = ("omega", "zeta")  # each is auto, dc or ac
 
 
 @dataclass(frozen=True)
@@ -25,14 +28,33 @@ class Request:
     method: Method
     given_options: Mapping[str, str]
     price: float | None
+    network: Network | None = None  # the case's own, once it is open
+
+    def for_case(self, network: Network) -> "Request":
+        """From here on `auto` is decided, also for intervals in which the grid is another."""
+        return replace(self, network=network)
 
     def options(self, wanted: Iterable[Option]) -> dict[str, Any]:
-        return resolve(wanted, self.given_options)
+        values, network = resolve(wanted, self.given_options), self.network
+        if network is not None:
+            values |= {name: factor_model(values[name], network) for name in FACTOR_OPTIONS if name in values}
+        return values
 
-    def idle_options(self, used: Container[str]) -> tuple[str, ...]:
-        """A note on the options that were given and have no effect, if there are any."""
+    def option_notes(self, used: Container[str]) -> tuple[str, ...]:
+        """On the options that were given and have no effect, or do not suit the case."""
         idle = [name for name in self.given_options if name not in used]
-        return (f"Not used in this run: option {', '.join(idle)}.",) if idle else ()
+        notes = (f"Not used in this run: option {', '.join(idle)}.",) if idle else ()
+        return (*self.dc_warning(used), *notes)
+
+    def dc_warning(self, used: Container[str]) -> tuple[str, ...]:
+        given = {name: text.strip().lower() for name, text in self.given_options.items() if name in used}
+        forced = [f"{name}=dc" for name in FACTOR_OPTIONS if given.get(name) == "dc"]
+        if not forced or self.network is None or not (reason := why_dc_fails(self.network)):
+            return ()
+        return (
+            f"The DC loss factors do not hold on {self.network.name}, as {reason}: they may even have the "
+            f"wrong sign. Leave out {' and '.join(forced)} to use those of the AC power flow.",
+        )
 
 
 def read_request(

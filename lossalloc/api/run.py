@@ -50,6 +50,7 @@ def run(
     check_grouping(by)
     request = read_request(spec, method, options, price)
     setup = load_setup(case, request.spec)
+    request = request.for_case(setup.network)
     branches = None if explain_branch is None else find_branches(setup.names, explain_branch)
     study = solved_study(setup)
     require_grouping(request.method, study, by)
@@ -60,7 +61,7 @@ def run(
     if study.market.wants_compensation:
         result = _with_compensation(result, request, study, allocation)
     stored = stored_state_verdict(setup, study.state)
-    notes = (*setup.notes, *stored.notes, *result.notes, *request.idle_options(result.options))
+    notes = (*setup.notes, *stored.notes, *result.notes, *request.option_notes(result.options))
     return replace(result, notes=notes, grid=loss_factor_map(study), stored_loss_mw=stored.stored_loss_mw)
 
 

@@ -61,6 +61,7 @@ def settle(
     table = open_profiles(profiles, timezone=timezone, date_order=date_order, decimal=decimal)
     with _checking_meanwhile(table, is_wanted=not (Path(output) / MANIFEST).exists()):
         setup = load_setup(case, request.spec)
+        request = request.for_case(setup.network)
         job, notes = _job(request, setup, table, str(reference), overrides_price=price is not None)
     origin = StatementProvenance(
         **asdict(provenance(setup)),
@@ -81,7 +82,7 @@ def settle(
     with folder.claimed():
         settle_missing(job, table, folder, workers, scheduler)
         totals = Totals(job, table, map(folder.summary, range(job.chunk_count)))
-        statement = _statement(job, origin, totals, (*notes, *request.idle_options(_options(job))))
+        statement = _statement(job, origin, totals, (*notes, *request.option_notes(_options(job))))
         store_statement(folder, statement, to_json(statement))
     if other is not None:
         return _noting(statement, other, "it was not finished, and has been settled afresh")

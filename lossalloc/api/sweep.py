@@ -45,6 +45,7 @@ def sweep(
     if not request.spec.bids:
         raise InputError(f"{request.spec.name}: a sweep needs bids. Add them under `bids`.")
     setup = load_setup(case, request.spec)
+    request = request.for_case(setup.network)
     chosen = _chosen_limits(setup, [branches] if isinstance(branches, str) else branches)
     study = solved_study(setup)
     used = request.options([*request.method.options, *COMPENSATION_OPTIONS])
@@ -62,7 +63,7 @@ def sweep(
     ]
     table = pd.DataFrame(rows, index=pd.Index(reductions, name="reduction_percent"))
     stored = stored_state_verdict(setup, study.state)
-    notes = (*setup.notes, *stored.notes, *allocation.notes, *request.idle_options(used))
+    notes = (*setup.notes, *stored.notes, *allocation.notes, *request.option_notes(used))
     return Sweep(provenance(setup), request.method.name, used, _unique(limits.label[chosen]), table, notes)
 
 

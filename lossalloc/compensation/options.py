@@ -2,9 +2,12 @@
 
 from lossalloc.options import choice, switch
 
+ZETA = choice(
+    "zeta",
+    ("auto", "dc", "ac"),
+    "Multipliers from the DC factors of Tao and Gross or the AC Jacobian; auto takes dc where it holds.",
+)
 OPTIONS = (
-    choice(
-        "zeta", ("dc", "ac"), "Multipliers from the DC factors of Tao and Gross, or from the AC Jacobian."
-    ),
+    ZETA,
     switch("refine", False, "Correct the purchase until it holds in the AC power flow."),
 )

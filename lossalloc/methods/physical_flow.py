@@ -2,48 +2,104 @@
 
 A party that injects p is charged ½ Ωᵀp; for a transaction that is ½ t (Σ σ Ω_seller - Σ β Ω_buyer).
 Branch by branch, it is g·d times the angle difference that p causes in the linear model.
+
+With omega=ac, the AC marginal loss takes the place of Ω, and a party's Mvar are charged like its MW.
 """
 
 from dataclasses import dataclass
 
-from lossalloc.arrays import Floats, Sparse
+import numpy as np
+import scipy.sparse as sp
+
+from lossalloc.arrays import Floats, Sparse, selection, sum_by, times
 from lossalloc.grid.dc import LinearModel
-from lossalloc.grid.sensitivity import omega, omega_model, omega_weights
+from lossalloc.grid.dc_validity import factor_model
+from lossalloc.grid.sensitivity import branch_derivatives, omega, omega_model, omega_weights
 from lossalloc.grid.slack import one_reference
+from lossalloc.grid.state import State
 from lossalloc.market.study import Study
 from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, Slots, require_trades
-from lossalloc.options import Options
+from lossalloc.options import Options, choice
+
+OMEGA = choice(
+    "omega",
+    ("auto", "dc", "ac"),
+    "The DC loss factors of Tao and Gross, or AC marginal losses; auto takes dc where it holds.",
+)
 
 
 @dataclass(frozen=True)
-class _Breakdown:
+class _DcBreakdown:
+    study: Study
     model: LinearModel
-    weights: Floats
-    injection_mw: Sparse  # (slots, nodes)
 
     def of_party(self, slot_weights: Floats) -> Floats:
-        angles = self.model.angles(self.injection_mw.T @ slot_weights)
-        return self.weights * (self.model.incidence @ angles)
+        angles = self.model.angles(self.study.slot_injection_mw.T @ slot_weights)
+        return omega_weights(self.study.state) * (self.model.incidence @ angles)
 
     def of_branch(self, branch: int) -> Floats:
         across = self.model.by_injection(self.model.incidence[[branch]].toarray()[0])
-        return self.weights[branch] * (self.injection_mw @ across)
+        return omega_weights(self.study.state)[branch] * (self.study.slot_injection_mw @ across)
+
+
+@dataclass(frozen=True)
+class _AcBreakdown:
+    study: Study
+
+    def of_party(self, slot_weights: Floats) -> Floats:
+        state = self.study.state
+        at_from, at_to = branch_derivatives(state)
+        return (at_from + at_to) @ state.jacobian.solve(self._injection().T @ slot_weights) / 2
+
+    def of_branch(self, branch: int) -> Floats:
+        state = self.study.state
+        at_from, at_to = branch_derivatives(state)
+        gradient = (at_from[[branch]] + at_to[[branch]]).toarray()[0]
+        return self._injection() @ state.jacobian.solve_transposed(gradient) / 2
+
+    def _injection(self) -> Sparse:
+        """(slots, 2 nodes): the MW, then the Mvar that no generator at their node offsets."""
+        study, network = self.study, self.study.network
+        traded = study.transaction_mva.imag
+        remainder = _injection_mvar(study.state) - traded.sum(axis=0)
+        mvar = sp.vstack([traded, selection(network.nodes.island, network.island_count, remainder).T])
+        return sp.hstack([study.slot_injection_mw, mvar @ sp.diags_array(1.0 * ~study.state.held)], "csr")
 
 
 def allocate(study: Study, options: Options) -> Allocation:
     require_trades(study, METHOD.name)
-    model, injection = omega_model(one_reference(study.network)), study.slot_injection_mw
-    return Allocation(
-        Slots.TRANSACTIONS,
-        loss_mw=injection @ omega(study.state, model) / 2,
-        breakdown=_Breakdown(model, omega_weights(study.state), injection),
-    )
+    if factor_model(options["omega"], study.network) == "dc":
+        model = omega_model(one_reference(study.network))
+        shares = _half_charged(study, omega(study.state, model))
+        return Allocation(Slots.TRANSACTIONS, shares, breakdown=_DcBreakdown(study, model))
+    study = study.with_one_reference
+    shares = _half_charged(study, study.marginals.loss, study.marginals.loss_by_mvar)
+    return Allocation(Slots.TRANSACTIONS, shares, breakdown=_AcBreakdown(study))
+
+
+def _half_charged(study: Study, by_mw: Floats, by_mvar: Floats | None = None) -> Floats:
+    """(..., slots), from factors by node. An island's pool has all that its transactions leave."""
+    network, transactions, state = study.network, study.transactions, study.state
+    sellers, buyers = (side @ network.bus_to_node for side in (transactions.sellers, transactions.buyers))
+    traded, whole = transactions.mw * times(sellers - buyers, by_mw), state.injection_mw * by_mw
+    if by_mvar is not None:
+        traded = traded - transactions.mvar * times(buyers, by_mvar)
+        whole = whole + _injection_mvar(state) * by_mvar
+    pools = sum_by(network.nodes.island, whole, network.island_count)
+    pools = pools - sum_by(np.maximum(transactions.island, 0), traded, network.island_count)
+    return np.concatenate([traded, pools], axis=-1) / 2
+
+
+def _injection_mvar(state: State) -> Floats:
+    branches, count = state.network.branches, state.network.node_count
+    sent = sum_by(branches.from_node, state.from_mva.imag, count)
+    return sent + sum_by(branches.to_node, state.to_mva.imag, count)
 
 
 METHOD = Method(
     "physical-flow",
-    "By each transaction's part in the DC flows (Tao and Gross).",
+    "By each transaction's part in the flows (Tao and Gross).",
     "transactions",
-    (RECONCILE, COUNTERFLOW),
+    (OMEGA, RECONCILE, COUNTERFLOW),
     allocate,
 )

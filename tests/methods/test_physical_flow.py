@@ -74,7 +74,8 @@ def test_a_bridge_without_reactance_is_named():
     net = ring()
     pp.create_line_from_parameters(net, 40, pp.create_bus(net, 110, name="F"), 1, 1, 0, 0, 1, name="stub")
     with pytest.raises(InputError, match=r"no reactance \(stub\)"):
-        lossalloc.run(net, WITH_COUNTERFLOW)
+        lossalloc.run(net, WITH_COUNTERFLOW, options={"omega": "dc"})
+    assert lossalloc.run(net, WITH_COUNTERFLOW).options["omega"] == "ac"
 
 
 def test_pro_rata_leaves_the_pool_its_own_loss_and_shares_the_rest():

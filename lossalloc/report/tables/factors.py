@@ -2,7 +2,7 @@
 
 from lossalloc.report.document import Document
 from lossalloc.report.tables.frames import frame_table
-from lossalloc.report.tables.header import header, megawatts
+from lossalloc.report.tables.header import header, megawatts, options_text
 from lossalloc.results import Factors
 
 _REFERENCES = {"load": "all load, weighted by MW", "generation": "all generation, weighted by MW"}
@@ -10,6 +10,8 @@ _REFERENCES = {"load": "all load, weighted by MW", "generation": "all generation
 
 def describe_factors(result: Factors) -> Document:
     facts = header(result.provenance, ("Reference", _REFERENCES.get(result.reference, result.reference)))
+    if result.options:
+        facts.append(("Options", options_text(result.options)))
     facts.append(("Loss", f"{megawatts(result.total_loss_mw)} in the AC power flow"))
     table = frame_table(
         "factors", "Factors by bus", result.factors, caption=result.sign_convention, rank_by="itl"

@@ -1,0 +1,42 @@
+"""Whether the DC loss factors of Tao and Gross hold on a network.
+
+They read the loss from angle differences alone. Across a branch that is about xP - rQ, so their error grows
+with r/x, and on a feeder it can turn their sign. The test looks at impedances only, so that no change of
+dispatch or transactions can change its answer.
+"""
+
+import numpy as np
+
+from lossalloc.arrays import Complexes
+from lossalloc.errors import NotApplicableError
+from lossalloc.grid.network import Network, per_network
+from lossalloc.grid.sensitivity import omega_model
+
+# The transmission cases of MATPOWER and pandapower reach 0.42, and their distribution cases start at 0.5.
+HIGHEST_R_OVER_X = 0.48
+
+
+def factor_model(choice: str, network: Network) -> str:
+    """Either "dc" or "ac", for a choice that may also be "auto"."""
+    if choice != "auto":
+        return choice
+    return "ac" if why_dc_fails(network) else "dc"
+
+
+@per_network
+def why_dc_fails(network: Network) -> str | None:
+    impedance, island = network.branches.impedance, network.branch_island
+    worst = max((_r_over_x(impedance[island == number]) for number in np.unique(island)), default=0.0)
+    if worst > HIGHEST_R_OVER_X:
+        return f"its branches have an r/x of {worst:.2g}" if worst < 1e3 else "its branches have no reactance"
+    try:
+        omega_model(network)
+    except NotApplicableError:
+        return "part of it hangs on no reactance"
+    return None
+
+
+def _r_over_x(impedance: Complexes) -> float:
+    """The sums show a feeder among many transmission lines, and the median one behind a large transformer."""
+    r, x = np.abs(impedance.real), np.abs(impedance.imag) + 1e-9 * np.abs(impedance)
+    return float(max(r.sum() / x.sum(), np.median(r / x)))
