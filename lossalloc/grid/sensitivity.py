@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Complexes, Floats, Ints, Sparse, selection, times
+from lossalloc.arrays import Complexes, Floats, Ints, Sparse, times
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.dc import LinearModel
 from lossalloc.grid.network import Network, per_network
@@ -43,17 +43,15 @@ def branch_derivatives(state: State) -> tuple[Sparse, Sparse]:
     """(branches, 2 nodes) each: d(active power into the from end)/dx, and likewise the to end, per unit."""
     network, branches = state.network, state.network.branches
     count, magnitude = network.node_count, np.abs(state.voltage)
-    variable = sp.diags_array(_is_variable(state))
+    variable = _is_variable(state)
 
     def at_end(near: Ints, far: Ints, own: Floats, mutual_admittance: Complexes) -> Sparse:
         mutual = state.voltage[near] * np.conj(mutual_admittance * state.voltage[far])
-        terms = [
-            (near, -mutual.imag),
-            (far, mutual.imag),
-            (near + count, 2 * own * magnitude[near] + mutual.real / magnitude[near]),
-            (far + count, mutual.real / magnitude[far]),
-        ]
-        return sum(selection(column, 2 * count, values) for column, values in terms) @ variable
+        columns = np.column_stack([near, far, near + count, far + count]).ravel()
+        by_near = 2 * own * magnitude[near] + mutual.real / magnitude[near]
+        values = np.column_stack([-mutual.imag, mutual.imag, by_near, mutual.real / magnitude[far]]).ravel()
+        starts = 4 * np.arange(len(near) + 1)
+        return sp.csr_array((values * variable[columns], columns, starts), shape=(len(near), 2 * count))
 
     return (
         at_end(branches.from_node, branches.to_node, branches.y_ff.real, branches.y_ft),
