@@ -13,6 +13,7 @@ from lossalloc.arrays import Complexes, Floats, Ints, Sparse, times
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.dc import LinearModel
 from lossalloc.grid.network import Network, per_network
+from lossalloc.grid.regulation import holds_alone, is_fixed
 from lossalloc.grid.state import State
 
 
@@ -36,7 +37,7 @@ def marginals(state: State) -> Marginals:
     right[:, 0] = np.concatenate([gradient.imag, gradient.real / np.abs(voltage)]) * _is_variable(state)
     right[network.slack.node, 1] = -1
     solution = state.jacobian.solve_transposed(right).T
-    return Marginals(*solution[:, :count], *(solution[:, count:] * ~state.held))
+    return Marginals(*solution[:, :count], *(solution[:, count:] * ~holds_alone(network, state.held)))
 
 
 def branch_derivatives(state: State) -> tuple[Sparse, Sparse]:
@@ -92,6 +93,6 @@ def omega(state: State, model: LinearModel | None = None) -> Floats:
 def _is_variable(state: State) -> Floats:
     """1 for the angles and magnitudes that can move; a reference's place holds its balance instead."""
     variable = np.ones(2 * state.network.node_count)
-    variable[state.network.node_count :][state.held] = 0
+    variable[state.network.node_count :][is_fixed(state.network, state.held)] = 0
     variable[state.network.slack.node] = 0
     return variable

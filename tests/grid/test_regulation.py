@@ -9,6 +9,8 @@ import scipy.sparse as sp
 from lossalloc.grid.batch import solver
 from lossalloc.grid.batch.combinations import Combinations
 from lossalloc.grid.newton import solve
+from lossalloc.grid.sensitivity import branch_derivatives, marginals
+from lossalloc.methods.dsi.sweeps import Sweeps
 from tests.support.nets import ring, shipped, study_of
 
 A, B, C, D, E = range(5)
@@ -53,6 +55,32 @@ def test_the_others_go_on_when_one_reaches_its_limit(plain):
     state = solve(regulated(plain, machines | {E: (D, 1.01, 1, -9, 9)}, reactive_limits=True))
     assert state.unscheduled_mva.imag[[C, E]] == pytest.approx([5, 9])
     assert abs(state.voltage[D]) < 1.01
+
+
+@pytest.mark.parametrize(
+    "machines",
+    [
+        {C: (D, 1.01, 1, *FREE)},
+        {C: (D, 1.01, 3, *FREE), E: (D, 1.01, 1, *FREE)},
+        {C: (D, 1.01, 3, -5, 5), D: (D, 1.01, 1, *FREE)},
+        {C: (D, 1.01, 1, *FREE), D: (E, 1.015, 1, *FREE)},
+    ],
+    ids=["one", "two", "one at its limit", "chain"],
+)
+def test_sensitivities_equal_finite_differences(plain, machines):
+    network = regulated(plain, machines, reactive_limits=True)
+    state, step = solve(network), 0.01
+    found, from_end = marginals(state), branch_derivatives(state)[0]
+    swept = Sweeps(state).by_injection(from_end)
+    for node, unit in enumerate(np.eye(5)):
+        for power, expected in [(1j, found.loss_by_mvar), (1, found.loss)]:
+            up, down = (solve(network, state.dispatch.plus(sign * step * power * unit)) for sign in (1, -1))
+            assert expected[node] == pytest.approx((up.loss_mw - down.loss_mw) / (2 * step), abs=1e-6)
+        flows = (up.from_mva - down.from_mva).real / (2 * step)
+        move = state.jacobian.solve(np.concatenate([unit, 0 * unit]))
+        np.testing.assert_allclose([from_end @ move, swept[node]], [flows, flows], atol=1e-6)
+        rise = (np.abs(up.voltage) - np.abs(down.voltage)) / (2 * step) * network.base_mva
+        np.testing.assert_allclose(move[5:], rise, atol=1e-6)
 
 
 def fighting(network, releases):

@@ -1,5 +1,6 @@
 """Tables as frozen dataclasses of equally long, read-only NumPy columns."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields, replace
 from typing import Any, Self
 
@@ -37,6 +38,14 @@ class Table:
     def of(cls, **columns: Any) -> Self:
         """A table from lists, arrays or series. A single value fills its column."""
         return cls(**columns)
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Mapping[str, Any]]) -> Self:
+        """A table from one mapping a row, each with any of the columns that have a default."""
+        defaults = {f.name: f.default for f in fields(cls)}
+        given = {name for row in rows for name in row}
+        columns = {name: [row.get(name, defaults[name]) for row in rows] for name in given}
+        return cls.of(**columns) if rows else cls.empty()
 
     @classmethod
     def empty(cls) -> Self:
