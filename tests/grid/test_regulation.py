@@ -63,7 +63,7 @@ def test_the_others_go_on_when_one_reaches_its_limit(plain):
         {C: (D, 1.01, 1, *FREE)},
         {C: (D, 1.01, 3, *FREE), E: (D, 1.01, 1, *FREE)},
         {C: (D, 1.01, 3, -5, 5), D: (D, 1.01, 1, *FREE)},
-        {C: (D, 1.01, 1, *FREE), D: (E, 1.015, 1, *FREE)},
+        {C: (D, 1.01, 1, *FREE), D: (B, 1.01, 1, *FREE)},
     ],
     ids=["one", "two", "one at its limit", "chain"],
 )
