@@ -5,13 +5,14 @@ An array that can differ between intervals has the shape (..., members): (member
 arrays are fastest in Fortran order, which indexing by members and `arrays.times` both give.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TypeAlias
 
 import numpy as np
 
 from lossalloc.arrays import Bools, Ints
-from lossalloc.errors import LossallocError
+from lossalloc.errors import LossallocError, NoSolutionError
 
 At: TypeAlias = tuple[int, ...]  # an index that leaves (members,): (row,) in a block, () in one state
 Rows: TypeAlias = int | Ints | Bools | slice  # of a block; a single number leaves one state
@@ -37,3 +38,15 @@ def fail_where(found: Bools, error_of: Callable[[At], LossallocError]) -> None:
     if found.ndim == 1:
         raise error_of(())
     raise FailedIntervalsError({row: error_of((row,)) for row in np.flatnonzero(found.any(axis=-1)).tolist()})
+
+
+@contextmanager
+def prefaced(sentence: str) -> Iterator[None]:
+    """Put `sentence` before the message of a power flow that fails within, in one state or in a block."""
+    try:
+        yield
+    except NoSolutionError as error:
+        raise NoSolutionError(f"{sentence} {error}") from None
+    except FailedIntervalsError as failed:
+        errors = {row: NoSolutionError(f"{sentence} {error}") for row, error in failed.errors.items()}
+        raise FailedIntervalsError(errors) from None

@@ -11,7 +11,7 @@ current that u draws there:
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Complexes, sum_by
+from lossalloc.arrays import Complexes, by_member, sum_by
 from lossalloc.errors import NotApplicableError
 from lossalloc.grid.jacobian import factorize
 from lossalloc.grid.network import Network, per_network
@@ -51,7 +51,7 @@ class Impedance:
         self._to_ground_impedance = ~self.is_singular / np.where(self.is_singular, 1, to_ground)
 
     def times(self, current: Complexes) -> Complexes:
-        """Z I."""
+        """Z I, for (..., nodes) currents."""
         return self._product(current, self._right, self._left, self._to_ground_impedance, "N")
 
     def adjoint_times(self, current: Complexes) -> Complexes:
@@ -61,7 +61,7 @@ class Impedance:
     def _product(
         self, current: Complexes, outer: Complexes, inner: Complexes, to_ground: Complexes, transpose: str
     ) -> Complexes:
-        common = outer * (to_ground * self._dot(inner, current))[self._island]
+        common = (to_ground * self._dot(inner, current))[..., self._island] * outer
         return self._without(outer, self._grounded(self._without(inner, current), transpose)) + common
 
     def _without(self, mode: Complexes, vector: Complexes) -> Complexes:
@@ -69,13 +69,13 @@ class Impedance:
         if not self.is_singular.any():
             return vector
         part = self.is_singular * self._dot(mode, vector) / self._dot(mode, mode)
-        return vector - mode * part[self._island]
+        return vector - mode * by_member(self._island, part)
 
     def _dot(self, first: Complexes, second: Complexes) -> Complexes:
         return sum_by(self._island, np.conj(first) * second, self._islands)
 
     def _grounded(self, current: Complexes, transpose: str) -> Complexes:
-        return self._factors.solve(current * self._free, transpose)
+        return self._factors.solve((current * self._free).T, transpose).T
 
 
 @per_network

@@ -6,9 +6,10 @@ from dataclasses import fields, replace
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Complexes, Ints, texts
-from lossalloc.errors import name_some
+from lossalloc.arrays import Complexes, Ints, texts, times
+from lossalloc.errors import InputError, name_some
 from lossalloc.grid.network import Elements, Network
+from lossalloc.intervals import At, fail_where
 from lossalloc.market.study import Study
 from lossalloc.market.transactions import Transactions
 
@@ -19,7 +20,8 @@ def leg_power_mva(transactions: Transactions) -> Complexes:
     """The set-points of the elements that `with_added` appends, in their order."""
     sales, purchases = transactions.sellers.tocoo(), transactions.buyers.tocoo()
     demand = transactions.mw + 1j * transactions.mvar
-    return np.concatenate([transactions.mw[sales.row] * sales.data, -demand[purchases.row] * purchases.data])
+    legs = transactions.mw[..., sales.row] * sales.data, -demand[..., purchases.row] * purchases.data
+    return np.concatenate(legs, axis=-1)
 
 
 def with_added(network: Network, transactions: Transactions) -> Network:
@@ -49,24 +51,27 @@ def with_added(network: Network, transactions: Transactions) -> Network:
     return replace(network, elements=Elements(*merged))
 
 
-def overbookings(study: Study) -> Iterator[str]:
-    """A message for each bus at which `included` transactions exceed the generation or the load."""
+def refuse_overbookings(study: Study) -> None:
+    """`included` transactions may not exceed a bus's generation or its load."""
     network, transactions = study.network, study.transactions
     if study.market.schedule == "added" or not len(transactions):
         return
-    generation, load = study.state.generation_and_load_mw(netting=False)
-    mw = np.nan_to_num(transactions.mw)
-    for key, shares, available, verb, what in [
-        ("sellers", transactions.sellers, generation, "sell", "generates"),
-        ("buyers", transactions.buyers, load, "buy", "draws"),
-    ]:
-        booked = network.bus_to_node.T @ (shares.T @ mw)
-        for node in np.flatnonzero(booked > available + ROUNDING_MW):
-            rows, buses = shares.multiply((network.buses.node == node)[None, :]).nonzero()
-            names = dict.fromkeys(transactions.id[rows])
-            yield (
-                f"{study.market.where('transactions', int(rows[-1]), key)}: {name_some(names)} "
-                f"{verb}{'s' * (len(names) == 1)} {booked[node]:.7g} MW at bus "
-                f"{network.buses.label[buses[-1]]}, which {what} only {available[node]:.7g} MW in the case. "
-                "Lower the amount, or write `schedule: added` to put the transactions on top of the case."
-            )
+    available = np.stack(study.state.generation_and_load_mw(netting=False))
+    mw, ends = np.nan_to_num(transactions.mw), (transactions.sellers, transactions.buyers)
+    booked = np.stack([times(network.bus_to_node.T, times(shares.T, mw)) for shares in ends])
+    over = booked > available + ROUNDING_MW
+
+    def problems(at: At) -> Iterator[str]:
+        for side, (key, verb, what) in enumerate([("sellers", "sell", "generates"), ("buyers", "buy", "draws")]):
+            for node in np.flatnonzero(over[side][at]):
+                rows, buses = ends[side].multiply((network.buses.node == node)[None, :]).nonzero()
+                names = dict.fromkeys(transactions.id[rows])
+                yield (
+                    f"{study.market.where('transactions', int(rows[-1]), key)}: {name_some(names)} "
+                    f"{verb}{'s' * (len(names) == 1)} {booked[side][at][node]:.7g} MW at bus "
+                    f"{network.buses.label[buses[-1]]}, which {what} only {available[side][at][node]:.7g} MW "
+                    "in the case. Lower the amount, or write `schedule: added` to put the transactions on "
+                    "top of the case."
+                )
+
+    fail_where(over.any(axis=0), lambda at: InputError(*problems(at)))

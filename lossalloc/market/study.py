@@ -1,19 +1,20 @@
 """A market, and a solved state together with its market: all that a method gets to see."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, ReadOnlyArrays, Sparse, Texts, selection
-from lossalloc.errors import NoSolutionError
+from lossalloc.arrays import Floats, Ints, ReadOnlyArrays, Sparse, Texts, selection, sum_by, times
+from lossalloc.grid.batch import BlockSolver
 from lossalloc.grid.network import Dispatch, Network
-from lossalloc.grid.newton import solve
 from lossalloc.grid.reference import SLACK, Reference
-from lossalloc.grid.sensitivity import Marginals, marginals
+from lossalloc.grid.sensitivity import Marginals
 from lossalloc.grid.slack import with_one_reference
 from lossalloc.grid.state import State
+from lossalloc.intervals import Rows, prefaced
 from lossalloc.market.limits import Limits
 from lossalloc.market.pool_costs import PoolCosts
 from lossalloc.market.transactions import Transactions
@@ -24,7 +25,7 @@ class Bids(ReadOnlyArrays):
     id: Texts
     owner: Texts  # "" where there is none
     bus: Ints
-    price: Floats
+    price: Floats  # (..., bids), like `max_mw`
     max_mw: Floats
     zeta: Floats  # NaN where it is to be computed
 
@@ -41,11 +42,29 @@ class Market:
     wants_compensation: bool
     where: Callable[..., str]  # a place in the spec, for messages: where("transactions", 3)
 
+    def with_amounts(self, change: Callable[[Floats], Floats]) -> "Market":
+        """With `change` applied to each array that can differ between intervals."""
+        transactions, bids = self.transactions, self.bids
+        return replace(
+            self,
+            transactions=replace(transactions, mw=change(transactions.mw), mvar=change(transactions.mvar)),
+            bids=replace(bids, price=change(bids.price), max_mw=change(bids.max_mw)),
+        )
+
+    def at(self, rows: Rows) -> "Market":
+        return self.with_amounts(lambda values: values[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """One state, or a block of intervals on one network. In a block, the market has an interval axis too."""
+
     state: State  # the final one: it carries every transaction, under either schedule
     market: Market
+    solver: BlockSolver = field(default_factory=BlockSolver)  # for more flows and marginal losses
+
+    def at(self, rows: Rows) -> "Study":
+        return Study(self.state.at(rows), self.market.at(rows), self.solver)
 
     @property
     def network(self) -> Network:
@@ -57,32 +76,38 @@ class Study:
 
     @cached_property
     def transaction_mva(self) -> Sparse:
-        """(transactions, nodes), complex: what each puts into the grid, without its loss."""
+        """(transactions, nodes), complex, for one state: what each puts into the grid, without its loss."""
         return self.transactions.injection_mva(self.network)
 
     @cached_property
     def pool_dispatch(self) -> Dispatch:
         """The dispatch with every transaction taken out."""
-        return self.state.dispatch.plus(-self.transaction_mva.sum(axis=0))
+        return self.state.dispatch.plus(-self.transactions.node_mva(self.network))
 
     @cached_property
     def pool_state(self) -> State:
-        try:
-            return solve(self.network, self.pool_dispatch, self.state.voltage)
-        except NoSolutionError as error:
-            raise NoSolutionError(f"The state without the transactions is needed too. {error}") from None
+        with prefaced("The state without the transactions is needed too."):
+            return self.solver.solve(self.network, self.pool_dispatch, self.state.voltage)
 
     @cached_property
     def slot_injection_mw(self) -> Sparse:
-        """(transactions + islands, nodes): what each transaction injects, then each island's remainder."""
+        """(transactions + islands, nodes), for one state: each transaction, then each island's remainder."""
         network, traded = self.network, self.transaction_mva.real
         remainder = self.state.injection_mw - traded.sum(axis=0)
         pools = selection(network.nodes.island, network.island_count, remainder).T
         return sp.vstack([traded, pools], format="csr")
 
+    def by_slot(self, per_mw: Floats) -> Floats:
+        """(..., transactions + islands): `slot_injection_mw` times the (..., nodes) values `per_mw`."""
+        network, transactions = self.network, self.transactions
+        traded = times(transactions.sellers - transactions.buyers, times(network.bus_to_node, per_mw))
+        remainder = self.state.injection_mw - transactions.node_mva(network).real
+        pools = sum_by(network.nodes.island, remainder * per_mw, network.island_count)
+        return np.concatenate([transactions.mw * traded, pools], axis=-1)
+
     @cached_property
     def marginals(self) -> Marginals:
-        return marginals(self.state)
+        return self.solver.marginals(self.state)
 
     @property
     def with_one_reference(self) -> "Study":
@@ -96,4 +121,4 @@ class Study:
     @cached_property
     def _freed(self) -> "Study | None":
         state = with_one_reference(self.state)
-        return None if state is self.state else Study(state, self.market)
+        return None if state is self.state else replace(self, state=state)

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, ReadOnlyArrays, Sparse, Texts
+from lossalloc.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, Sparse, Texts, times
 from lossalloc.grid.network import Network
 
 POOL = "pool"
@@ -18,7 +19,7 @@ class Transactions(ReadOnlyArrays):
     id: Texts
     owner: Texts  # "" where there is none
     island: Ints  # NO_ISLAND where nothing tells
-    mw: Floats  # NaN for an entry that has only a given loss
+    mw: Floats  # (..., transactions), like `mvar`; NaN for an entry that has only a given loss
     mvar: Floats
     sellers: Sparse
     buyers: Sparse
@@ -31,8 +32,18 @@ class Transactions(ReadOnlyArrays):
     def __len__(self) -> int:
         return len(self.id)
 
+    @property
+    def is_bare(self) -> Bools:
+        """By transaction: it has only a given loss."""
+        return np.isnan(np.atleast_2d(self.mw)[0])
+
+    def node_mva(self, network: Network) -> Complexes:
+        """(..., nodes): what all put into the grid together, without their loss."""
+        at_buses = times(self.sellers.T, self.mw) - times(self.buyers.T, self.mw + 1j * self.mvar)
+        return times(network.bus_to_node.T, at_buses)
+
     def injection_mva(self, network: Network) -> Sparse:
-        """(transactions, nodes), complex: what each puts into the grid, without its loss."""
+        """(transactions, nodes), complex, for one state: what each puts into the grid, without its loss."""
         sold = sp.diags_array(self.mw) @ self.sellers
         bought = sp.diags_array(self.mw + 1j * self.mvar) @ self.buyers
         return ((sold - bought) @ network.bus_to_node).tocsr()

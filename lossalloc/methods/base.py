@@ -10,7 +10,7 @@ import numpy as np
 from lossalloc.arrays import Floats, Ints
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.state import State
-from lossalloc.market.study import Study
+from lossalloc.market.study import Market, Study
 from lossalloc.options import Option, Options, choice, number, switch
 from lossalloc.results import Detail
 
@@ -51,8 +51,10 @@ class Breakdown(Protocol):
 
 @dataclass(frozen=True)
 class Allocation:
+    """That of a block needs no `figures`, `details` or `breakdown`, as a settlement keeps none."""
+
     slots: Slots
-    loss_mw: Floats
+    loss_mw: Floats  # (..., slots)
     columns: Mapping[str, Floats] = field(default_factory=dict)  # more by slot, such as loss_mvar
     # (slots, terms) of independent sampling errors: a party's standard error is the norm of its rows' sum.
     error_terms_mw: Floats | None = None
@@ -66,11 +68,20 @@ class Allocation:
     has_pool: bool = True
 
 
+def always(market: Market, options: Options) -> bool:
+    return True
+
+
+def never(market: Market, options: Options) -> bool:
+    return False
+
+
 @dataclass(frozen=True)
 class Method:
     """`allocate` returns the method's own shares, or raises NotApplicableError.
 
-    If RECONCILE and COUNTERFLOW are among the options, the registry applies them afterwards.
+    If RECONCILE and COUNTERFLOW are among the options, the registry applies them afterwards. Where
+    `takes_blocks` says so, a settlement hands `allocate` a block of intervals; otherwise one at a time.
     """
 
     name: str
@@ -79,9 +90,7 @@ class Method:
     options: tuple[Option, ...]
     allocate: Callable[[Study, Options], Allocation]
     slack_independent: bool = False  # with its default options
-    is_marginal: bool = (
-        False  # reads `study.with_one_reference.marginals`, which a settlement finds in batches
-    )
+    takes_blocks: Callable[[Market, Options], bool] = never
 
 
 def require_trades(study: Study, method: str) -> None:
@@ -92,7 +101,7 @@ def require_trades(study: Study, method: str) -> None:
             f"{method} allocates to transactions, and there are none. "
             "List them in a spec (`lossalloc init CASE` prints one), or choose a method for buses."
         )
-    if len(bare := np.flatnonzero(np.isnan(transactions.mw))):
+    if len(bare := np.flatnonzero(transactions.is_bare)):
         raise NotApplicableError(
             f"{where('transactions', int(bare[0]))}: {method} needs the mw, sellers and buyers of "
             f"{name_some(transactions.id[bare])}. Add them, or choose the method given."

@@ -10,7 +10,7 @@ from lossalloc.arrays import Complexes, ratio
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.market.study import Study
-from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method
+from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, always
 from lossalloc.methods.superposition import loss_weights, superpose
 from lossalloc.options import Options, choice
 
@@ -33,8 +33,9 @@ def allocate(study: Study, options: Options) -> Allocation:
 def _projection(state: State, admittance: Complexes) -> Complexes:
     """The weights for the current admittance[0] V_from + admittance[1] V_to."""
     branches, voltage, base = state.network.branches, state.voltage, state.network.base_mva
-    current = admittance[0] * voltage[branches.from_node] + admittance[1] * voltage[branches.to_node]
-    weights = np.conj(admittance) * current * ratio(state.branch_loss_mw / base, np.abs(current) ** 2)
+    current = admittance[0] * voltage[..., branches.from_node] + admittance[1] * voltage[..., branches.to_node]
+    projected = current * ratio(state.branch_loss_mw / base, np.abs(current) ** 2)
+    weights = np.stack([np.conj(at_end) * projected for at_end in admittance])
     # Without a current there is nothing to project on, and any iron loss goes with the voltage.
     return np.where(np.abs(current) * base > IDLE_MW, weights, loss_weights(branches, voltage))
 
@@ -46,4 +47,5 @@ METHOD = Method(
     (CURRENT, RECONCILE, COUNTERFLOW),
     allocate,
     slack_independent=True,
+    takes_blocks=always,
 )

@@ -4,7 +4,7 @@ import numpy as np
 
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.market.study import Study
-from lossalloc.methods.base import Allocation, Method, Slots
+from lossalloc.methods.base import Allocation, Method, Slots, always
 from lossalloc.options import Options
 
 
@@ -17,8 +17,8 @@ def allocate(study: Study, options: Options) -> Allocation:
             f"{study.market.where('transactions', int(missing[0]))}: given needs the loss_mw of "
             f"{name_some(transactions.id[missing])}. Add it, or choose another method."
         )
-    pools = np.zeros(study.network.island_count)
-    return Allocation(Slots.TRANSACTIONS, np.concatenate([transactions.given_loss_mw, pools]), has_pool=False)
+    loss = np.append(transactions.given_loss_mw, np.zeros(study.network.island_count))
+    return Allocation(Slots.TRANSACTIONS, np.tile(loss, (*transactions.mw.shape[:-1], 1)), has_pool=False)
 
 
 METHOD = Method(
@@ -28,4 +28,5 @@ METHOD = Method(
     (),
     allocate,
     slack_independent=True,
+    takes_blocks=always,
 )

@@ -8,14 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats
+from lossalloc.arrays import Floats, by_member, sum_by
 from lossalloc.errors import name_some
 from lossalloc.grid.reference import KEYWORDS, Reference, find_reference, moved, taken_back
 from lossalloc.grid.sensitivity import branch_derivatives
 from lossalloc.grid.tracing import active_sides_mw
+from lossalloc.intervals import first_interval
 from lossalloc.market.study import Study
-from lossalloc.methods.base import COUNTERFLOW, GENERATOR_SHARE, NETTING, RECONCILE, Allocation, Method, Slots
-from lossalloc.methods.sides import EvenBreakdown, pro_rata_fractions
+from lossalloc.methods.base import COUNTERFLOW, GENERATOR_SHARE, NETTING, RECONCILE, Allocation, Method, Slots, always
+from lossalloc.methods.sides import EvenBreakdown, both_sides, pro_rata_fractions
+from lossalloc.notes import Note
 from lossalloc.options import Option, Options
 
 SPLIT = "split"
@@ -40,17 +42,17 @@ REFERENCE = Option(
 class _MarginalLoss:
     study: Study
     weights: Floats  # the reference, by node
-    injection_mw: Floats  # (2, nodes): generation, and load as a negative number
+    injection_mw: Floats  # by slot: generation, and load as a negative number
     even: EvenBreakdown  # for the islands in which no power is delivered
 
     def times_injection(self, marginal_loss: Floats) -> Floats:
         study = self.study
         referred = moved(marginal_loss, study.marginals.delivery, self.weights, study.network.nodes.island)
-        return (self.injection_mw * referred).ravel()
+        return self.injection_mw * both_sides(referred, referred)
 
     def of_party(self, slot_weights: Floats) -> Floats:
         study = self.study
-        own = (self.injection_mw * slot_weights.reshape(2, -1)).sum(axis=0)
+        own = (self.injection_mw * slot_weights).reshape(2, -1).sum(axis=0)
         balanced = taken_back(own, study.marginals.delivery, self.weights, study.network.nodes.island)
         change = study.state.jacobian.solve(np.concatenate([balanced, np.zeros(len(own))]))
         at_from, at_to = branch_derivatives(study.state)
@@ -75,16 +77,18 @@ def allocate(study: Study, options: Options) -> Allocation:
         notes = reference.notes(network)
 
     # A line that is merely energised has a loss, but no MW travels over it to have a marginal one.
-    net = generation - load
-    is_idle = (np.bincount(island, net > 0) == 0) | (np.bincount(island, net < 0) == 0)
+    net, islands = generation - load, network.island_count
+    is_idle = (sum_by(island, net > 0, islands) == 0) | (sum_by(island, net < 0, islands) == 0)
     if (named := is_idle & (state.island_loss_mw != 0)).any():
-        place = f" in the island of bus {name_some(network.island_labels[named])}" * (len(named) > 1)
-        notes += (f"No bus delivers power to another{place}, so the loss is shared by MW.",)
-    fraction = pro_rata_fractions(generation, load, island, share) * np.tile(is_idle[island], 2)
-    even = EvenBreakdown.of_sides(state, fraction)
+        at = first_interval(named)
+        place = f" in the island of bus {name_some(network.island_labels[named[at]])}" * (islands > 1)
+        text = f"No bus delivers power to another{place}, so the loss is shared by MW."
+        notes += (Note("nothing delivered", text, at),)
+    is_idle = by_member(np.tile(island, 2), is_idle)
+    even = EvenBreakdown.of_sides(state, pro_rata_fractions(generation, load, island, share) * is_idle)
 
     study = study.against(reference)
-    parts = _MarginalLoss(study, reference.weights, np.array([generation, -load]) * ~is_idle[island], even)
+    parts = _MarginalLoss(study, reference.weights, both_sides(generation, -load) * ~is_idle, even)
     shares = parts.times_injection(study.marginals.loss) + even.shares_mw
     return Allocation(Slots.SIDES, shares, notes=notes, breakdown=parts)
 
@@ -96,5 +100,5 @@ METHOD = Method(
     (REFERENCE, GENERATOR_SHARE, NETTING, RECONCILE, COUNTERFLOW),
     allocate,
     slack_independent=True,
-    is_marginal=True,
+    takes_blocks=always,
 )

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from lossalloc.arrays import Bools, Floats, Ints, Sparse, Texts, fractions, selection, sum_by, texts
+from lossalloc.arrays import Bools, Floats, Ints, Sparse, Texts, fractions, selection, sum_by, texts, times
 from lossalloc.errors import NotApplicableError
 from lossalloc.grid.network import Network
 from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.market.study import Market, Study
 from lossalloc.market.transactions import POOL
 from lossalloc.methods.base import GENERATOR_SHARE, Allocation, Method, Slots
-from lossalloc.methods.sides import is_generation
+from lossalloc.methods.sides import both_sides, is_generation
 
 GROUPINGS = ("transaction", "bus", "element", "zone", "owner")
 SIZES = ("mw", "generation_mw", "load_mw")
@@ -27,10 +27,24 @@ ROUNDING_MW = 1e-9  # a share below it is shown as none
 
 @dataclass(frozen=True)
 class Parties:
+    """A holding is an element's part of a node's slot, or the whole of a transaction's."""
+
     by: str
     label: Texts
-    membership: Sparse  # (parties, slots); each column adds up to 1
-    sizes: dict[str, Floats]  # by party: its MW, to show beside its loss
+    holders: Sparse  # (parties, holdings), the same in every interval; each column adds up to 1
+    slot: Ints  # by holding
+    part: Floats  # (..., holdings)
+    slot_count: int
+    sizes: dict[str, Floats]  # (..., parties): their MW, to show beside their loss
+
+    def total(self, by_slot: Floats) -> Floats:
+        """(..., parties)."""
+        return times(self.holders, by_slot[..., self.slot] * self.part)
+
+    @property
+    def membership(self) -> Sparse:
+        """(parties, slots), for one state: the matrix of `total`."""
+        return self.holders @ selection(self.slot, self.slot_count, self.part)
 
 
 def allocates_to_transactions(method: Method, market: Market) -> bool:
@@ -60,43 +74,59 @@ def parties_of(
 
 def party_columns(allocation: Allocation, parties: Parties) -> dict[str, Floats]:
     """By party: its sizes, its loss, and the method's own columns."""
-    membership, loss = parties.membership, allocation.loss_mw
-    loss = np.where(np.abs(loss) < ROUNDING_MW, 0.0, loss)
-    columns = dict(parties.sizes)
+    loss = allocation.loss_mw * (np.abs(allocation.loss_mw) >= ROUNDING_MW) + 0.0
+    columns, held = dict(parties.sizes), loss[..., parties.slot] * parties.part
     if allocation.slots is Slots.SIDES:
-        generation = np.arange(len(loss)) < len(loss) // 2
-        columns["generation_loss_mw"] = membership @ (loss * generation)
-        columns["load_loss_mw"] = membership @ (loss * ~generation)
-    columns["loss_mw"] = membership @ loss
-    columns |= {name: membership @ values for name, values in allocation.columns.items()}
+        half = len(parties.slot) // 2
+        columns["generation_loss_mw"] = times(parties.holders[:, :half], held[..., :half])
+        columns["load_loss_mw"] = times(parties.holders[:, half:], held[..., half:])
+        columns["loss_mw"] = columns["generation_loss_mw"] + columns["load_loss_mw"]
+    else:
+        columns["loss_mw"] = times(parties.holders, held)
+    columns |= {name: parties.total(values) for name, values in allocation.columns.items()}
     if allocation.error_terms_mw is not None:
-        errors = (membership * allocation.scale) @ allocation.error_terms_mw
+        errors = (parties.membership * allocation.scale) @ allocation.error_terms_mw
         columns["standard_error_mw"] = np.linalg.norm(errors, axis=1)
     return columns
 
 
 def element_shares(slots: Slots, study: Study) -> tuple[Ints, Floats]:
     """For each element, a slot that it has a part in and that part; with Slots.SIDES, two such rounds."""
-    network, power = study.network, study.state.element_mva
-    node, count = network.elements.node, network.node_count
+    elements, count = study.network.elements, study.network.node_count
+    # An element that has its node to itself holds all of it.
+    shared = np.flatnonzero(np.bincount(elements.node, minlength=count)[elements.node] > 1)
+    node, power = elements.node[shared], study.state.element_mva[..., shared]
     feeding, drawing = np.maximum(power.real, 0), np.maximum(-power.real, 0)
-    apparent = np.abs(power)
 
     def parts(weights: Floats, members: Bools | bool = True) -> Floats:
+        total = sum_by(node, weights, count)[..., node]
+        found = np.ones_like(study.state.element_mva, float)
+        found[..., shared] = weights / np.maximum(total, IDLE_MW)
         # Where no active power tells, apparent power does: a synchronous condenser has a share too.
-        for fallback in (apparent * members, apparent, network.elements.slack_weight, 1.0):
-            total = sum_by(node, weights, count)[node]
-            if (is_told := total > IDLE_MW).all():
-                return weights / total
-            weights = np.where(is_told, weights, fallback)
-        return fractions(node, weights, count)
+        rest = np.flatnonzero(np.atleast_2d(total <= IDLE_MW).any(axis=0))
+        nodes, group = np.unique(node[rest], return_inverse=True)
+        weights, apparent = weights[..., rest], np.abs(power[..., rest])
+        on_side = apparent * np.broadcast_to(members, power.shape)[..., rest]
+        for fallback in (on_side, apparent, elements.slack_weight[shared[rest]], 1.0):
+            if (is_told := sum_by(group, weights, len(nodes)) > IDLE_MW).all():
+                break
+            weights = np.where(is_told[..., group], weights, fallback)
+        found[..., shared[rest]] = fractions(group, weights, len(nodes))
+        return found
 
     if slots is Slots.SIDES:
-        generates = is_generation(power.real, network.elements.holds_voltage)
-        sides = [parts(feeding, generates), parts(drawing, ~generates)]
-        return np.concatenate([node, node + count]), np.concatenate(sides)
-    net = sum_by(node, power.real, count)[node]
-    return node, parts(feeding * (net > IDLE_MW) + drawing * (net < -IDLE_MW))
+        generates = is_generation(power.real, elements.holds_voltage[shared])
+        sides = parts(feeding, generates), parts(drawing, ~generates)
+        return np.concatenate([elements.node, elements.node + count]), both_sides(*sides)
+    net = sum_by(node, power.real, count)[..., node]
+    return elements.node, parts(feeding * (net > IDLE_MW) + drawing * (net < -IDLE_MW))
+
+
+def element_sides_mw(study: Study) -> dict[str, Floats]:
+    """(..., elements): what each generates and draws, without what is only rounding error."""
+    power = study.state.element_mva.real
+    power = power * (np.abs(power) > IDLE_MW)
+    return {"generation_mw": np.maximum(power, 0) + 0.0, "load_mw": np.maximum(-power, 0) + 0.0}
 
 
 def element_groups(network: Network, by: str) -> tuple[Texts, Ints]:
@@ -118,16 +148,9 @@ def _of_nodes(slots: Slots, study: Study, by: str) -> Parties:
     label, element_row = element_groups(network, by)
     slot, part = element_shares(slots, study)
     # A node without elements injects nothing, so it has no share. Any that it got stays unallocated.
-    membership = sp.csr_array(
-        (part, (np.tile(element_row, rounds), slot)), shape=(len(label), rounds * count)
-    )
-    power = study.state.element_mva.real
-    power = power * (np.abs(power) > IDLE_MW)
-    sizes = {
-        "generation_mw": sum_by(element_row, np.maximum(power, 0), len(label)),
-        "load_mw": sum_by(element_row, np.maximum(-power, 0), len(label)),
-    }
-    return Parties(by, label, membership, sizes)
+    holders = selection(np.tile(element_row, rounds), len(label)).T
+    sizes = {name: sum_by(element_row, mw, len(label)) for name, mw in element_sides_mw(study).items()}
+    return Parties(by, label, holders, slot, part, rounds * count, sizes)
 
 
 def _of_transactions(allocation: Allocation, study: Study, by: str, generator_share: float) -> Parties:
@@ -141,20 +164,22 @@ def _of_transactions(allocation: Allocation, study: Study, by: str, generator_sh
         if by == "owner":
             label, row = groups(transactions.owner, by)
         traded = selection(row, len(label)).T
-        if not np.isnan(transactions.mw).all():
-            sizes["mw"] = traded @ transactions.mw
+        if not transactions.is_bare.all():
+            sizes["mw"] = times(traded, transactions.mw)
     else:
         label, bus_row = _bus_groups(study.network, by)
         ends = generator_share * transactions.sellers + (1 - generator_share) * transactions.buyers
         traded = (ends @ selection(bus_row, len(label))).T
-        if (bare := np.isnan(transactions.mw)).any():
+        if (bare := transactions.is_bare).any():
             label, row = groups(texts([*label, ""]), by)
             traded = selection(row, len(label)).T @ sp.vstack([traded, sp.csr_array(bare[None, :] * 1.0)])
     pools = np.ones((int(allocation.has_pool), study.network.island_count))
     if allocation.has_pool:
         label = texts([*label, f"({POOL})" if POOL in label else POOL])
-        sizes = {name: np.append(values, np.nan) for name, values in sizes.items()}
-    return Parties(by, label, sp.csr_array(sp.block_diag([traded, sp.csr_array(pools)])), sizes)
+        sizes = {name: np.insert(values, values.shape[-1], np.nan, axis=-1) for name, values in sizes.items()}
+    holders = sp.csr_array(sp.block_diag([traded, sp.csr_array(pools)]))
+    count = holders.shape[1]
+    return Parties(by, label, holders, np.arange(count), np.ones(count), count, sizes)
 
 
 def _bus_groups(network: Network, by: str) -> tuple[Texts, Ints]:

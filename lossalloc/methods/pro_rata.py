@@ -11,7 +11,7 @@ import numpy as np
 from lossalloc.arrays import Floats, fractions, sum_by
 from lossalloc.grid.tracing import active_sides_mw
 from lossalloc.market.study import Study
-from lossalloc.methods.base import COUNTERFLOW, NETTING, RECONCILE, Allocation, Method, Slots, require_trades
+from lossalloc.methods.base import COUNTERFLOW, NETTING, RECONCILE, Allocation, Method, Slots, always, require_trades
 from lossalloc.methods.sides import OPTIONAL_GENERATOR_SHARE, EvenBreakdown, share_pro_rata
 from lossalloc.options import Options
 
@@ -40,11 +40,11 @@ def _to_transactions(study: Study) -> Allocation:
     transactions, network, islands = study.transactions, study.network, study.network.island_count
     island = transactions.island
     pool = study.pool_state.island_loss_mva
-    rest = (study.state.island_loss_mva - pool)[island]
+    rest = (study.state.island_loss_mva - pool)[..., island]
 
     def by(size: Floats, otherwise: Floats) -> Floats:
         return fractions(
-            island, np.where(sum_by(island, size, islands)[island] > 0, size, otherwise), islands
+            island, np.where(sum_by(island, size, islands)[..., island] > 0, size, otherwise), islands
         )
 
     mw, mvar = transactions.mw, np.abs(transactions.mvar)
@@ -55,12 +55,13 @@ def _to_transactions(study: Study) -> Allocation:
         return EvenBreakdown(fraction, slot_island, loss_mw, network.branch_island, islands)
 
     pool_loss = study.pool_state.branch_loss_mw
-    traded = evenly(np.append(by_mw, np.zeros(islands)), study.state.branch_loss_mw - pool_loss)
-    pooled = evenly(np.append(np.zeros(len(by_mw)), np.ones(islands)), pool_loss)
+    of_trades = np.concatenate([by_mw, np.zeros(pool.shape)], axis=-1)
+    traded = evenly(of_trades, study.state.branch_loss_mw - pool_loss)
+    pooled = evenly(np.append(np.zeros(len(transactions)), np.ones(islands)), pool_loss)
     return Allocation(
         Slots.TRANSACTIONS,
         loss_mw=traded.shares_mw + pooled.shares_mw,
-        columns={"loss_mvar": np.concatenate([rest.imag * by_mvar, pool.imag])},
+        columns={"loss_mvar": np.concatenate([rest.imag * by_mvar, pool.imag], axis=-1)},
         breakdown=_Breakdown(traded, pooled),
     )
 
@@ -71,4 +72,5 @@ METHOD = Method(
     "either",
     (OPTIONAL_GENERATOR_SHARE, NETTING, RECONCILE, COUNTERFLOW),
     allocate,
+    takes_blocks=always,
 )

@@ -6,7 +6,7 @@ from lossalloc.arrays import Floats, sum_by
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import without_rounding
 from lossalloc.market.study import Study
-from lossalloc.methods.base import COUNTERFLOW, NETTING, RECONCILE, Allocation, Method
+from lossalloc.methods.base import COUNTERFLOW, NETTING, RECONCILE, Allocation, Method, always
 from lossalloc.methods.sides import OPTIONAL_GENERATOR_SHARE, is_generation, share_pro_rata
 from lossalloc.options import Options
 
@@ -20,7 +20,7 @@ def _currents(state: State, netting: bool) -> tuple[Floats, Floats]:
     """By node: the current of its generation and of its load, in MVA at 1 pu."""
     elements, count = state.network.elements, state.network.node_count
     node = np.concatenate([elements.node, np.arange(count)])
-    power = np.concatenate([state.element_mva, state.dispatch.extra_mva])
+    power = np.concatenate([state.element_mva, state.dispatch.extra_mva], axis=-1)
     holds = np.concatenate([elements.holds_voltage, np.zeros(count, bool)])
     if netting:
         node, power, holds = np.arange(count), sum_by(node, power, count), sum_by(node, holds, count) > 0
@@ -36,4 +36,5 @@ METHOD = Method(
     (OPTIONAL_GENERATOR_SHARE, NETTING, RECONCILE, COUNTERFLOW),
     allocate,
     slack_independent=True,
+    takes_blocks=always,
 )

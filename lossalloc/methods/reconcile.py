@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, ratio, sum_by
+from lossalloc.arrays import Bools, Floats, by_member, ratio, sum_by
 from lossalloc.errors import NotApplicableError
+from lossalloc.intervals import At, fail_where, first_interval
 from lossalloc.market.study import Study
 from lossalloc.methods.base import Allocation, Slots
+from lossalloc.notes import Note
 from lossalloc.options import Options
 
 NEGLIGIBLE_MW = 1e-7
@@ -24,15 +26,17 @@ def adjust(allocation: Allocation, study: Study, options: Options) -> Allocation
     if options.get("reconcile") == "scale":
         figures["unscaled_loss_mw"] = float(shares.sum())
         unscaled, shares = shares, _scaled(shares, allocation, study)
-        if abs(shares.sum()) > NOTABLE_FACTOR * abs(unscaled.sum()) + NEGLIGIBLE_MW:
-            notes += (
-                "The method's own shares make up less than half of the loss; they are scaled up to it.",
-            )
+        before, after = (np.abs(values.sum(axis=-1, keepdims=True)) for values in (unscaled, shares))
+        if (notable := after > NOTABLE_FACTOR * before + NEGLIGIBLE_MW).any():
+            text = "The method's own shares make up less than half of the loss; they are scaled up to it."
+            notes += (Note("scaled up", text, first_interval(notable)),)
     return replace(allocation, notes=notes, loss_mw=shares, scale=ratio(shares, own, 1.0), figures=figures)
 
 
 def treat_counterflow(shares: Floats, rule: str) -> Floats:
-    return {"signed": shares, "absolute": np.abs(shares), "zero": np.maximum(shares, 0)}[rule]
+    if rule == "signed":
+        return shares
+    return np.abs(shares) if rule == "absolute" else np.maximum(shares, 0)
 
 
 def can_scale(total: Floats, loss: Floats) -> Bools:
@@ -47,15 +51,19 @@ def _scaled(shares: Floats, allocation: Allocation, study: Study) -> Floats:
     if allocation.slots is Slots.TRANSACTIONS:
         # Where nobody trades, the pool has the whole loss, whatever the method made of it.
         idle = np.flatnonzero(np.bincount(study.transactions.island, minlength=network.island_count) == 0)
-        shares = shares.copy()
-        shares[len(study.transactions) + idle] = total[idle] = loss[idle]
+        shares = shares.copy("K")
+        shares[..., len(study.transactions) + idle] = total[..., idle] = loss[..., idle]
     scalable = can_scale(total, loss) & (np.abs(loss) + np.abs(total) > NEGLIGIBLE_MW)
-    for number in np.flatnonzero(~scalable & (np.abs(loss - total) > NEGLIGIBLE_MW)):
-        bus = network.island_labels[number]
-        place = f" in the island of bus {bus}" if network.island_count > 1 else ""
-        raise NotApplicableError(
-            f"{network.name}: the shares add up to {total[number]:.4g} MW{place}, which cannot be scaled to "
-            f"the loss of {loss[number]:.4g} MW. Choose another method, or see them as they are with "
+    refused = ~scalable & (np.abs(loss - total) > NEGLIGIBLE_MW)
+
+    def refusal(at: At) -> NotApplicableError:
+        number = int(refused[at].argmax())
+        place = f" in the island of bus {network.island_labels[number]}" if network.island_count > 1 else ""
+        return NotApplicableError(
+            f"{network.name}: the shares add up to {total[at][number]:.4g} MW{place}, which cannot be scaled "
+            f"to the loss of {loss[at][number]:.4g} MW. Choose another method, or see them as they are with "
             "the option reconcile=none."
         )
-    return shares * np.where(scalable, ratio(loss, total), 1.0)[island]
+
+    fail_where(refused, refusal)
+    return shares * by_member(island, np.where(scalable, ratio(loss, total), 1.0))

@@ -15,6 +15,7 @@ from lossalloc.methods.coalitions.exact import coalition_losses, order_table, sh
 from lossalloc.methods.coalitions.game import Game
 from lossalloc.methods.coalitions.players import players_of
 from lossalloc.methods.coalitions.sampled import FIRST_LOOK_PAIRS, Goal, sample
+from lossalloc.notes import Note
 from lossalloc.options import Options, choice, count, number
 
 MOST_EXACT_PLAYERS = 20
@@ -69,12 +70,13 @@ def _sampled(game: Game, options: Options) -> Allocation:
     orders, notes = 2 * estimate.pairs, []
     if goal and estimate.largest_error_mw > goal.error_mw(estimate):
         remedy = " Raise the option samples to go on." if orders < MOST_ORDERS else ""
-        notes.append(
+        text = (
             f"Sampling stopped at {orders:,} orders with a standard error of up to "
             f"{estimate.largest_error_mw:.3g} MW; {goal.error_mw(estimate):.3g} MW was wanted.{remedy}"
         )
+        notes.append(Note("sampling stopped", text))
     if orders < FEW_ORDERS:
-        notes.append(f"With only {orders} orders, the standard errors are themselves rough.")
+        notes.append(Note("few orders", f"With only {orders} orders, the standard errors are themselves rough."))
     exact_pools = np.zeros((network.island_count, estimate.pairs))
     return replace(
         game.allocation(estimate.shares_mva),

@@ -4,12 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints, fractions, sum_by
+from lossalloc.arrays import Bools, Floats, Ints, by_member, fractions, sum_by
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.methods.base import GENERATOR_SHARE, Allocation, Slots
 
 OPTIONAL_GENERATOR_SHARE = GENERATOR_SHARE.with_default(None)
+
+
+def both_sides(generation: Floats, load: Floats) -> Floats:
+    """By slot, from the two sides by node."""
+    return np.concatenate([generation, load], axis=-1)
 
 
 def is_generation(power_mw: Floats, holds_voltage: Bools) -> Bools:
@@ -19,8 +24,8 @@ def is_generation(power_mw: Floats, holds_voltage: Bools) -> Bools:
 
 def generation_part(generation: Floats, load: Floats, island: Ints, generator_share: float) -> Floats:
     """By node: the part of its island's loss that generation bears. A side that is alone bears it all."""
-    generates, draws = (np.bincount(island, side) > 0 for side in (generation, load))
-    return np.where(generates & draws, generator_share, generates)[island]
+    generates, draws = (sum_by(island, side, int(island.max()) + 1) > 0 for side in (generation, load))
+    return by_member(island, np.where(generates & draws, generator_share, generates))
 
 
 def pro_rata_fractions(
@@ -29,11 +34,9 @@ def pro_rata_fractions(
     """By slot: its fraction of its island's loss. Without a share, the two sides make one pot."""
     islands = int(island.max()) + 1
     if generator_share is None:
-        return fractions(np.tile(island, 2), np.concatenate([generation, load]), islands)
+        return fractions(np.tile(island, 2), both_sides(generation, load), islands)
     part = generation_part(generation, load, island, generator_share)
-    return np.concatenate(
-        [part * fractions(island, generation, islands), (1 - part) * fractions(island, load, islands)]
-    )
+    return both_sides(part * fractions(island, generation, islands), (1 - part) * fractions(island, load, islands))
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class EvenBreakdown:
 
     @property
     def shares_mw(self) -> Floats:
-        return self.fraction * sum_by(self.branch_island, self.branch_loss_mw, self.islands)[self.island]
+        return self.fraction * by_member(self.island, sum_by(self.branch_island, self.branch_loss_mw, self.islands))
 
     def of_party(self, slot_weights: Floats) -> Floats:
         held = sum_by(self.island, self.fraction * slot_weights, self.islands)

@@ -10,22 +10,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, sum_by
+from lossalloc.arrays import Complexes, Floats, sum_by, times
 from lossalloc.errors import name_some
 from lossalloc.grid.impedance import impedance_of
 from lossalloc.grid.network import Branches, Network
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW
+from lossalloc.intervals import first_interval
 from lossalloc.methods.base import Allocation, Slots
+from lossalloc.notes import Note
 
 DWARFING_RATIO = 3  # of the shares' magnitudes to the loss
 
 
 def loss_weights(branches: Branches, voltage: Complexes) -> Complexes:
-    """(2, branches): G V, with G the Hermitian part of a branch's admittance, whose loss is Vᴴ G V."""
-    at_from, at_to = voltage[branches.from_node], voltage[branches.to_node]
+    """(2, ..., branches): G V, with G the Hermitian part of a branch's admittance, whose loss is Vᴴ G V."""
+    at_from, at_to = voltage[..., branches.from_node], voltage[..., branches.to_node]
     mutual = (branches.y_ft + np.conj(branches.y_tf)) / 2
-    return np.array(
+    return np.stack(
         [
             branches.y_ff.real * at_from + mutual * at_to,
             np.conj(mutual) * at_from + branches.y_tt.real * at_to,
@@ -37,12 +39,12 @@ def loss_weights(branches: Branches, voltage: Complexes) -> Complexes:
 class _Superposition:
     network: Network
     current: Complexes
-    weights: Complexes  # (2, branches)
+    weights: Complexes  # (2, ..., branches)
 
     def shares_mw(self, branches: slice = slice(None)) -> Floats:
         network, ends = self.network, self.network.branches
-        at_nodes = sum_by(ends.from_node[branches], self.weights[0, branches], network.node_count)
-        at_nodes += sum_by(ends.to_node[branches], self.weights[1, branches], network.node_count)
+        at_nodes = sum_by(ends.from_node[branches], self.weights[0][..., branches], network.node_count)
+        at_nodes += sum_by(ends.to_node[branches], self.weights[1][..., branches], network.node_count)
         return (np.conj(self.current) * impedance_of(network).adjoint_times(at_nodes)).real * network.base_mva
 
     def of_party(self, slot_weights: Floats) -> Floats:
@@ -59,8 +61,8 @@ def superpose(state: State, weights: Complexes) -> Allocation:
     network = state.network
     # At a node without elements, the current is only the power flow's mismatch.
     injects = np.bincount(network.elements.node, minlength=network.node_count) > 0
-    injects |= state.dispatch.extra_mva != 0
-    parts = _Superposition(network, injects * (impedance_of(network).admittance @ state.voltage), weights)
+    injects = injects | (state.dispatch.extra_mva != 0)
+    parts = _Superposition(network, times(impedance_of(network).admittance, state.voltage) * injects, weights)
     shares = parts.shares_mw()
     return Allocation(Slots.NODES, shares, notes=tuple(_notes(state, shares)), breakdown=parts)
 
@@ -74,12 +76,16 @@ def _notes(state: State, shares: Floats) -> Iterator[str]:
             if singular.all()
             else f"The island of bus {name_some(network.island_labels[singular])}"
         )
-        yield f"{place} has no shunts, so its admittance matrix is singular: the pseudo-inverse stands for Z."
+        yield Note("no shunts", f"{place} has no shunts, so its admittance matrix is singular: the pseudo-inverse stands for Z.")
     gross, loss = sum_by(network.nodes.island, np.abs(shares), network.island_count), state.island_loss_mw
     if (dwarfed := gross > DWARFING_RATIO * np.abs(loss) + IDLE_MW).any():
+        at = first_interval(dwarfed)
+        dwarfed, gross, loss = dwarfed[at], gross[at], loss[at]
         place = "" if dwarfed.all() else f" in the island of bus {name_some(network.island_labels[dwarfed])}"
-        yield (
+        yield Note(
+            "shares dwarf the loss",
             f"Charges and credits{place} come to {gross[dwarfed].sum():,.6g} MW for a loss of "
             f"{loss[dwarfed].sum():,.6g} MW. Shares that go through Z are very sensitive to shunts: "
-            "compare with another method before billing on these."
+            "compare with another method before billing on these.",
+            at,
         )

@@ -11,7 +11,7 @@ import numpy as np
 from lossalloc.arrays import Floats, sum_by
 from lossalloc.grid.tracing import Flows, Sharing
 from lossalloc.market.study import Study
-from lossalloc.methods.base import COUNTERFLOW, GENERATOR_SHARE, NETTING, RECONCILE, Allocation, Method, Slots
+from lossalloc.methods.base import COUNTERFLOW, GENERATOR_SHARE, NETTING, RECONCILE, Allocation, Method, Slots, always
 from lossalloc.methods.sides import generation_part
 from lossalloc.options import Options
 
@@ -29,7 +29,7 @@ class TracedLoss:
 
     def __init__(self, flows: Flows, generator_share: float) -> None:
         part = generation_part(flows.generation_mw, flows.load_mw, flows.island, generator_share)
-        self._from_node, self._to_node, self._count = flows.from_node, flows.to_node, len(part)
+        self._from_node, self._to_node, self._count = flows.from_node, flows.to_node, len(flows.island)
         self._sides = (
             _Side(flows.upstream, part, *flows.loss_at_ends(downstream=False)),
             _Side(flows.downstream, 1 - part, *flows.loss_at_ends(downstream=True)),
@@ -37,11 +37,11 @@ class TracedLoss:
 
     def shares_mw(self, branches: slice = slice(None)) -> Floats:
         def of(side: _Side) -> Floats:
-            placed = sum_by(self._from_node[branches], side.at_from[branches], self._count)
-            placed += sum_by(self._to_node[branches], side.at_to[branches], self._count)
+            placed = sum_by(self._from_node[branches], side.at_from[..., branches], self._count)
+            placed += sum_by(self._to_node[branches], side.at_to[..., branches], self._count)
             return side.part * side.sharing.spread(placed)
 
-        return np.concatenate([of(side) for side in self._sides])
+        return np.concatenate([of(side) for side in self._sides], axis=-1)
 
     def of_party(self, slot_weights: Floats) -> Floats:
         loss = np.zeros(len(self._from_node))
@@ -66,4 +66,5 @@ METHOD = Method(
     (GENERATOR_SHARE, NETTING, RECONCILE, COUNTERFLOW),
     allocate,
     slack_independent=True,
+    takes_blocks=always,
 )

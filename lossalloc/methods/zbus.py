@@ -5,7 +5,7 @@ of Y, H I = Zᴴ G V, and G is a sum over the branches, which is how a share is 
 """
 
 from lossalloc.market.study import Study
-from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method
+from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, always
 from lossalloc.methods.superposition import loss_weights, superpose
 from lossalloc.options import Options
 
@@ -21,4 +21,5 @@ METHOD = Method(
     (RECONCILE, COUNTERFLOW),
     allocate,
     slack_independent=True,
+    takes_blocks=always,
 )

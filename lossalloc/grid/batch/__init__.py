@@ -1,6 +1,6 @@
 """Many AC power flows on one network, with the answers of `grid.newton.solve`. See docs/kernel.md."""
 
 from lossalloc.grid.batch.combinations import Combinations, UnsolvedCombinationError
-from lossalloc.grid.batch.dispatches import DispatchSolver
+from lossalloc.grid.batch.dispatches import BlockSolver
 
-__all__ = ["Combinations", "DispatchSolver", "UnsolvedCombinationError"]
+__all__ = ["Combinations", "BlockSolver", "UnsolvedCombinationError"]

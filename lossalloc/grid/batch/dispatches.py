@@ -1,76 +1,107 @@
-"""The solved states of many unrelated dispatches."""
+"""The solved states of a block of intervals, and their marginal losses."""
 
-from collections.abc import Sequence
-from contextlib import closing
+from dataclasses import astuple
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, Ints, selection
-from lossalloc.errors import NoSolutionError
+from lossalloc.arrays import Complexes, Floats, selection
+from lossalloc.errors import LossallocError, NoSolutionError
 from lossalloc.grid.batch.family import Family, Flows, central_voltage
 from lossalloc.grid.batch.solver import Solver
 from lossalloc.grid.network import Dispatch, Network
 from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import Marginals, marginals
 from lossalloc.grid.state import State
+from lossalloc.intervals import FailedIntervalsError
+
+KEPT_NETWORKS = 6
 
 
-class DispatchSolver:
-    """Make one for a network, and call `solve` for each chunk.
+class BlockSolver:
+    """Takes one state or a block, on any network. What depends on the network alone is done once.
 
-    `flows` is the size of the whole job, which decides whether compiling pays. Every scenario starts from the
-    solution of the network's own dispatch.
+    `flows` is the size of the whole job, which decides whether compiling pays. Neither it nor what was solved
+    before changes an answer beyond the power flow's tolerance, and equal calls give equal bits.
     """
 
-    def __init__(self, network: Network, flows: int, threads: int | None = None) -> None:
-        count = network.node_count
-        self._network, self._flows = network, flows
-        self._terms = 3 if network.has_voltage_dependence else 1
-        # The amounts are the real and imaginary parts of the schedule's own entries.
-        entries = np.arange(self._terms * count)
-        effects = selection(entries.repeat(2), 3 * count, np.tile([1, 1j], len(entries)))
-        centre = central_voltage(network, network.dispatch, None)
-        family = Family(network, network.schedule(network.dispatch), effects, centre)
-        self._solver = Solver(family, keeps_states=True, threads=threads)
+    def __init__(self, flows: int = 1) -> None:
+        self._flows = flows
+        self._solvers: dict[Network, Solver] = {}
 
-    def solve(self, dispatches: Sequence[Dispatch]) -> list[State | NoSolutionError]:
-        """For each dispatch its state, or the error that says why it has none."""
-        network = self._network
+    def solve(self, network: Network, dispatch: Dispatch, start: Complexes | None = None) -> State:
+        """As `grid.newton.solve`. For a block, it raises FailedIntervalsError."""
+        if dispatch.element_mva.ndim == 1:
+            return solve(network, dispatch, start)
+        state, errors = self.attempt(network, dispatch, start)
+        if errors:
+            raise FailedIntervalsError(errors)
+        return state
 
-        def amounts_of(rows: Ints) -> Floats:
-            return self._amounts([network.schedule(dispatches[row]) for row in rows])
+    def attempt(
+        self, network: Network, dispatch: Dispatch, start: Complexes | None = None
+    ) -> tuple[State, dict[int, LossallocError]]:
+        """A block, and by row why an interval has no solution. Those rows are finite, but mean nothing.
 
-        with closing(self._solver.solve(len(dispatches), amounts_of, self._flows)) as parts:
-            return [
-                State(network, dispatches[row], voltage, held) if solved else self._by_newton(dispatches[row])
-                for rows, flows in parts
-                for row, solved, voltage, held in zip(
-                    rows, flows.solved, flows.voltage, flows.held, strict=True
+        Without a `start` for each, all start from the solution of the network's own dispatch.
+        """
+        count, errors = len(dispatch.element_mva), dict[int, LossallocError]()
+        flows = Flows.blank(count, network.node_count)
+        if count > 1:
+            solver = self._solver(network)
+            flows = solver.solve_block(_amounts(solver.family, network.schedule(dispatch)), start, self._flows)
+        for row in np.flatnonzero(~flows.solved).tolist():
+            try:
+                state = solve(network, dispatch.at(row), None if start is None else start[row])
+                flows.voltage[row], flows.held[row] = state.voltage, state.held
+            except NoSolutionError as error:
+                errors[row] = error.with_traceback(None)
+                flows.voltage[row], flows.held[row] = 1, ~np.isnan(network.nodes.voltage_setpoint)
+        return State(network, dispatch, *map(np.asfortranarray, (flows.voltage, flows.held))), errors
+
+    def marginals(self, state: State) -> Marginals:
+        """As `grid.sensitivity.marginals`. For a block, it raises FailedIntervalsError."""
+        if not state.is_block:
+            return marginals(state)
+        network, count = state.network, len(state.voltage)
+        voltage, held = (np.array(values, order="C") for values in (state.voltage, state.held))
+        flows = Flows.blank(count, 0)._replace(voltage=voltage, held=held)
+        found = np.zeros((4, network.node_count, count))
+        if count > 1:
+            solver = self._solver(network)
+            # Constant power does not enter the Jacobian.
+            varies = network.has_voltage_dependence
+            amounts = _amounts(solver.family, state.schedule) if varies else np.zeros((count, 0))
+            solver.marginals(amounts, flows, found, self._flows)
+        errors: dict[int, LossallocError] = {}
+        for row in np.flatnonzero(~flows.solved).tolist():
+            try:
+                found[:, :, row] = astuple(marginals(state.at(row)))
+            except RuntimeError:
+                errors[row] = NoSolutionError(
+                    f"{network.name}: the power flow's Jacobian is singular, so there are no loss factors."
                 )
-            ]
+        if errors:
+            raise FailedIntervalsError(errors)
+        return Marginals(*(field.T for field in found))
 
-    def marginals(self, states: Sequence[State]) -> list[Marginals]:
-        """`grid.sensitivity.marginals` of each of these states of the network."""
-        if not states:
-            return []
-        # Constant power does not enter the Jacobian.
-        amounts = (
-            self._amounts([s.schedule for s in states]) if self._terms > 1 else np.zeros((len(states), 0))
-        )
-        flows = Flows.blank(len(states), 0)._replace(
-            voltage=np.array([state.voltage for state in states]),
-            held=np.array([state.held for state in states]),
-        )
-        fields = self._solver.marginals(amounts, flows, self._flows)
-        found = zip(states, fields, flows.solved, strict=True)
-        return [Marginals(*values) if is_sound else marginals(state) for state, values, is_sound in found]
+    def _solver(self, network: Network) -> Solver:
+        solver = self._solvers.pop(network, None) or Solver(_family(network), keeps_states=True)
+        self._solvers[network] = solver
+        if len(self._solvers) > KEPT_NETWORKS:
+            del self._solvers[next(iter(self._solvers))]
+        return solver
 
-    def _amounts(self, schedules: list[Complexes]) -> Floats:
-        central = self._solver.family.schedule[: self._terms]
-        return np.array([(schedule[: self._terms] - central).ravel() for schedule in schedules]).view(float)
 
-    def _by_newton(self, dispatch: Dispatch) -> State | NoSolutionError:
-        try:
-            return solve(self._network, dispatch)
-        except NoSolutionError as error:
-            return error.with_traceback(None)
+def _family(network: Network) -> Family:
+    """The amounts are the real and imaginary parts of the schedule's own entries."""
+    count = network.node_count
+    entries = np.arange((3 if network.has_voltage_dependence else 1) * count)
+    effects = selection(entries.repeat(2), 3 * count, np.tile([1, 1j], len(entries)))
+    centre = central_voltage(network, network.dispatch, None)
+    return Family(network, network.schedule(network.dispatch), effects, centre)
+
+
+def _amounts(family: Family, schedule: Complexes) -> Floats:
+    terms = 3 if family.network.has_voltage_dependence else 1
+    change = np.subtract(schedule[:terms].swapaxes(0, 1), family.schedule[:terms], order="C")
+    return change.reshape(len(change), -1).view(float)
