@@ -7,9 +7,10 @@ arrays are fastest in Fortran order, which indexing by members and `arrays.times
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lossalloc.arrays import Bools, Ints
 from lossalloc.errors import LossallocError, NoSolutionError
@@ -50,3 +51,8 @@ def prefaced(sentence: str) -> Iterator[None]:
     except FailedIntervalsError as failed:
         errors = {row: NoSolutionError(f"{sentence} {error}") for row, error in failed.errors.items()}
         raise FailedIntervalsError(errors) from None
+
+
+def as_columns(values: NDArray[Any]) -> NDArray[Any]:
+    """(members, intervals), for code whose vectors are columns. One state makes one column."""
+    return np.atleast_2d(values).T

@@ -128,7 +128,9 @@ class Flows:
     @cached_property
     def upstream(self) -> Sharing:
         """Towards the generators: Bialek's net flows."""
-        return Sharing(self.arcs, self._received_mw, _opposite(self._sent_mw), self.generation_mw, self.island)
+        return Sharing(
+            self.arcs, self._received_mw, _opposite(self._sent_mw), self.generation_mw, self.island
+        )
 
     @cached_property
     def downstream(self) -> Sharing:

@@ -13,13 +13,14 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, Sparse, fractions, ratio, selection, sum_by
+from lossalloc.arrays import Floats, Ints, Sparse, fractions, ratio, selection, sum_by, times
 from lossalloc.errors import NoSolutionError
 from lossalloc.grid.network import DEAD, Dispatch, Network
 from lossalloc.grid.newton import solve
 from lossalloc.grid.slack import with_slack_moved
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW, Flows
+from lossalloc.intervals import as_columns
 from lossalloc.market.study import Study
 
 RULES = ("ebe", "psp")
@@ -34,12 +35,12 @@ class EquivalentExchanges:
     island: Ints
 
     def by_seller(self, buyer_values: Floats) -> Floats:
-        """T @ values, for (nodes, many) values."""
-        return self.part[:, None] * self._island_total(self.load_mw[:, None] * buyer_values)
+        """T @ values, for (nodes, many) values. In a block, each column is an interval."""
+        return as_columns(self.part) * self._island_total(as_columns(self.load_mw) * buyer_values)
 
     def by_buyer(self, seller_values: Floats) -> Floats:
         """Tᵀ @ values."""
-        return self.load_mw[:, None] * self._island_total(self.part[:, None] * seller_values)
+        return as_columns(self.load_mw) * self._island_total(as_columns(self.part) * seller_values)
 
     @property
     def count(self) -> int:
@@ -70,13 +71,11 @@ class TracedExchanges:
 
     def by_seller(self, buyer_values: Floats) -> Floats:
         flows = self.flows
-        return np.column_stack([flows.upstream.spread(flows.load_mw * values) for values in buyer_values.T])
+        return flows.upstream.spread(flows.load_mw * buyer_values.T).T
 
     def by_buyer(self, seller_values: Floats) -> Floats:
         flows = self.flows
-        return np.column_stack(
-            [flows.load_mw * flows.upstream.reaching(values) for values in seller_values.T]
-        )
+        return (flows.load_mw * flows.upstream.reaching(seller_values.T)).T
 
     @property
     def count(self) -> int:
@@ -96,8 +95,16 @@ class Pool:
 
     exchanges: Exchanges
     node_mw: Floats
-    bus_mw: Floats  # before any netting
-    network: Network
+    study: Study
+
+    @property
+    def network(self) -> Network:
+        return self.study.network
+
+    @cached_property
+    def bus_mw(self) -> Floats:
+        """Before any netting."""
+        return np.maximum(bus_generation_and_load_mw(self.study.state) - _traded_mw(self.study), 0)
 
     def to_buses(self, side: int) -> Sparse:
         """(buses, nodes): the part that each of a node's buses has in its generation (0) or load (1)."""
@@ -109,14 +116,10 @@ class Pool:
 
 def pool_of(study: Study, rule: str, netting: bool) -> Pool:
     network, transactions = study.network, study.transactions
-    island, node_mw = network.nodes.island, np.array(study.state.generation_and_load_mw(netting=False))
-    bus_mw = bus_generation_and_load_mw(study.state)
+    island, node_mw = network.nodes.island, np.stack(study.state.generation_and_load_mw(netting=False))
     if len(transactions):
-        traded = np.array([transactions.mw @ transactions.sellers, transactions.mw @ transactions.buyers])
-        node_mw, bus_mw = (
-            np.maximum(node_mw - traded @ network.bus_to_node, 0),
-            np.maximum(bus_mw - traded, 0),
-        )
+        traded = np.stack([times(network.bus_to_node.T, side) for side in _traded_mw(study)])
+        node_mw = np.maximum(node_mw - traded, 0)
     if netting:
         node_mw -= node_mw.min(axis=0)
     generation, load = node_mw = node_mw * (node_mw > IDLE_MW)
@@ -126,8 +129,8 @@ def pool_of(study: Study, rule: str, netting: bool) -> Pool:
     else:
         # Negative resistances can make the load exceed the generation, and nobody sells more than it has.
         total = np.maximum(*(sum_by(island, side, network.island_count) for side in node_mw))
-        exchanges = EquivalentExchanges(ratio(generation, total[island]), load, island)
-    return Pool(exchanges, node_mw, bus_mw, network)
+        exchanges = EquivalentExchanges(ratio(generation, total[..., island]), load, island)
+    return Pool(exchanges, node_mw, study)
 
 
 def bus_generation_and_load_mw(state: State) -> Floats:
@@ -146,6 +149,12 @@ def balanced_by(state: State, generation_mw: Floats) -> tuple[Network, Dispatch]
     weights = generation_mw[node] * fractions(node, np.ones(len(node)), len(generation_mw))
     network = with_slack_moved(state, weights)
     return network, network.dispatch.plus(state.dispatch.extra_mva)
+
+
+def _traded_mw(study: Study) -> Floats:
+    """(2, ..., buses): what the transactions sell and buy."""
+    transactions = study.transactions
+    return np.stack([times(ends.T, transactions.mw) for ends in (transactions.sellers, transactions.buyers)])
 
 
 def _pool_flows(study: Study, generation: Floats, load: Floats) -> Flows:

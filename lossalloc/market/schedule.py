@@ -62,7 +62,9 @@ def refuse_overbookings(study: Study) -> None:
     over = booked > available + ROUNDING_MW
 
     def problems(at: At) -> Iterator[str]:
-        for side, (key, verb, what) in enumerate([("sellers", "sell", "generates"), ("buyers", "buy", "draws")]):
+        for side, (key, verb, what) in enumerate(
+            [("sellers", "sell", "generates"), ("buyers", "buy", "draws")]
+        ):
             for node in np.flatnonzero(over[side][at]):
                 rows, buses = ends[side].multiply((network.buses.node == node)[None, :]).nonzero()
                 names = dict.fromkeys(transactions.id[rows])

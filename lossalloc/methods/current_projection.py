@@ -33,7 +33,9 @@ def allocate(study: Study, options: Options) -> Allocation:
 def _projection(state: State, admittance: Complexes) -> Complexes:
     """The weights for the current admittance[0] V_from + admittance[1] V_to."""
     branches, voltage, base = state.network.branches, state.voltage, state.network.base_mva
-    current = admittance[0] * voltage[..., branches.from_node] + admittance[1] * voltage[..., branches.to_node]
+    current = (
+        admittance[0] * voltage[..., branches.from_node] + admittance[1] * voltage[..., branches.to_node]
+    )
     projected = current * ratio(state.branch_loss_mw / base, np.abs(current) ** 2)
     weights = np.stack([np.conj(at_end) * projected for at_end in admittance])
     # Without a current there is nothing to project on, and any iron loss goes with the voltage.

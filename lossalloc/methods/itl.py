@@ -15,7 +15,16 @@ from lossalloc.grid.sensitivity import branch_derivatives
 from lossalloc.grid.tracing import active_sides_mw
 from lossalloc.intervals import first_interval
 from lossalloc.market.study import Study
-from lossalloc.methods.base import COUNTERFLOW, GENERATOR_SHARE, NETTING, RECONCILE, Allocation, Method, Slots, always
+from lossalloc.methods.base import (
+    COUNTERFLOW,
+    GENERATOR_SHARE,
+    NETTING,
+    RECONCILE,
+    Allocation,
+    Method,
+    Slots,
+    always,
+)
 from lossalloc.methods.sides import EvenBreakdown, both_sides, pro_rata_fractions
 from lossalloc.notes import Note
 from lossalloc.options import Option, Options

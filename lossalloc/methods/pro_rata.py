@@ -11,7 +11,16 @@ import numpy as np
 from lossalloc.arrays import Floats, fractions, sum_by
 from lossalloc.grid.tracing import active_sides_mw
 from lossalloc.market.study import Study
-from lossalloc.methods.base import COUNTERFLOW, NETTING, RECONCILE, Allocation, Method, Slots, always, require_trades
+from lossalloc.methods.base import (
+    COUNTERFLOW,
+    NETTING,
+    RECONCILE,
+    Allocation,
+    Method,
+    Slots,
+    always,
+    require_trades,
+)
 from lossalloc.methods.sides import OPTIONAL_GENERATOR_SHARE, EvenBreakdown, share_pro_rata
 from lossalloc.options import Options
 

@@ -76,7 +76,9 @@ def _sampled(game: Game, options: Options) -> Allocation:
         )
         notes.append(Note("sampling stopped", text))
     if orders < FEW_ORDERS:
-        notes.append(Note("few orders", f"With only {orders} orders, the standard errors are themselves rough."))
+        notes.append(
+            Note("few orders", f"With only {orders} orders, the standard errors are themselves rough.")
+        )
     exact_pools = np.zeros((network.island_count, estimate.pairs))
     return replace(
         game.allocation(estimate.shares_mva),

@@ -36,7 +36,9 @@ def pro_rata_fractions(
     if generator_share is None:
         return fractions(np.tile(island, 2), both_sides(generation, load), islands)
     part = generation_part(generation, load, island, generator_share)
-    return both_sides(part * fractions(island, generation, islands), (1 - part) * fractions(island, load, islands))
+    return both_sides(
+        part * fractions(island, generation, islands), (1 - part) * fractions(island, load, islands)
+    )
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,9 @@ class EvenBreakdown:
 
     @property
     def shares_mw(self) -> Floats:
-        return self.fraction * by_member(self.island, sum_by(self.branch_island, self.branch_loss_mw, self.islands))
+        return self.fraction * by_member(
+            self.island, sum_by(self.branch_island, self.branch_loss_mw, self.islands)
+        )
 
     def of_party(self, slot_weights: Floats) -> Floats:
         held = sum_by(self.island, self.fraction * slot_weights, self.islands)

@@ -76,7 +76,10 @@ def _notes(state: State, shares: Floats) -> Iterator[str]:
             if singular.all()
             else f"The island of bus {name_some(network.island_labels[singular])}"
         )
-        yield Note("no shunts", f"{place} has no shunts, so its admittance matrix is singular: the pseudo-inverse stands for Z.")
+        yield Note(
+            "no shunts",
+            f"{place} has no shunts, so its admittance matrix is singular: the pseudo-inverse stands for Z.",
+        )
     gross, loss = sum_by(network.nodes.island, np.abs(shares), network.island_count), state.island_loss_mw
     if (dwarfed := gross > DWARFING_RATIO * np.abs(loss) + IDLE_MW).any():
         at = first_interval(dwarfed)

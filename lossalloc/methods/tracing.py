@@ -11,7 +11,16 @@ import numpy as np
 from lossalloc.arrays import Floats, sum_by
 from lossalloc.grid.tracing import Flows, Sharing
 from lossalloc.market.study import Study
-from lossalloc.methods.base import COUNTERFLOW, GENERATOR_SHARE, NETTING, RECONCILE, Allocation, Method, Slots, always
+from lossalloc.methods.base import (
+    COUNTERFLOW,
+    GENERATOR_SHARE,
+    NETTING,
+    RECONCILE,
+    Allocation,
+    Method,
+    Slots,
+    always,
+)
 from lossalloc.methods.sides import generation_part
 from lossalloc.options import Options
 

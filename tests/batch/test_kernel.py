@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse as sp
 
 from lossalloc.errors import InputError, NoSolutionError
-from lossalloc.grid.batch import Combinations, DispatchSolver, dispatches, solver
+from lossalloc.grid.batch import BlockSolver, Combinations, dispatches, solver
 from lossalloc.grid.batch.threads import thread_count
 from lossalloc.grid.network import Dispatch
 from lossalloc.grid.newton import solve
@@ -48,6 +48,18 @@ def swings(network, count, lowest=0.2, highest=1.5):
     return [Dispatch(own.element_mva * factor, own.extra_mva) for factor in factors]
 
 
+def as_block(scenarios):
+    return Dispatch(
+        *(np.array([getattr(s, name) for s in scenarios]) for name in ("element_mva", "extra_mva"))
+    )
+
+
+def solved(network, flows, scenarios):
+    """For each scenario its state, or why it has none."""
+    block, errors = BlockSolver(flows).attempt(network, as_block(scenarios))
+    return [errors.get(row) or block.at(row) for row in range(len(scenarios))]
+
+
 def assert_same_states(states, network, scenarios):
     for state, dispatch in zip(states, scenarios, strict=True):
         expected = solve(network, dispatch)
@@ -64,11 +76,14 @@ def without_fallback(monkeypatch):
 @pytest.mark.parametrize("name", GRIDS)
 def test_compiled_states_and_marginals(name, without_fallback):
     network = network_named(name)
-    batch, scenarios = DispatchSolver(network, LARGE), swings(network, 19)
-    states = batch.solve(scenarios)
+    batch, scenarios = BlockSolver(LARGE), swings(network, 19)
+    block = batch.solve(network, as_block(scenarios))
+    states = [block.at(row) for row in range(len(scenarios))]
     assert_same_states(states, network, scenarios)
-    for found, state in zip(batch.marginals(states), states, strict=True):
-        np.testing.assert_allclose(astuple(found), astuple(marginals(state)), rtol=0, atol=1e-10)
+    expected = np.stack([astuple(marginals(state)) for state in states], axis=1)
+    np.testing.assert_allclose(astuple(batch.marginals(block)), expected, rtol=0, atol=1e-10)
+    from_others = batch.solve(network, block.dispatch, start=block.voltage[::-1])
+    np.testing.assert_allclose(from_others.voltage, block.voltage, rtol=0, atol=1e-8)
     if "limit" in name:
         assert any(state.held.sum() < np.isfinite(network.nodes.voltage_setpoint).sum() for state in states)
 
@@ -77,7 +92,7 @@ def test_compiled_states_and_marginals(name, without_fallback):
 def test_states_of_a_small_job(name):
     network = network_named(name)
     scenarios = swings(network, 8)
-    assert_same_states(DispatchSolver(network, SMALL).solve(scenarios), network, scenarios)
+    assert_same_states(solved(network, SMALL, scenarios), network, scenarios)
 
 
 @pytest.mark.parametrize("small_job", [0, np.inf])
@@ -101,7 +116,7 @@ def test_loss_of_combinations(name, small_job, monkeypatch):
 def test_a_scenario_without_a_solution_says_why_and_harms_no_other(flows):
     network = network_named("ring")
     good, hopeless = swings(network, 2), network.dispatch.times(40)
-    first, failure, last = DispatchSolver(network, flows).solve([good[0], hopeless, good[1]])
+    first, failure, last = solved(network, flows, [good[0], hopeless, good[1]])
     assert_same_states([first, last], network, good)
     with pytest.raises(NoSolutionError) as expected:
         solve(network, hopeless)
@@ -118,7 +133,7 @@ def test_a_collapsed_solution_is_refused(flows):
     network = network_of(net)
     sagging = network.dispatch.element_mva.copy()
     sagging[(network.elements.kind == "load") & (sagging.real == 0)] = -250j
-    [outcome] = DispatchSolver(network, flows).solve([Dispatch(sagging, network.dispatch.extra_mva)])
+    outcome, _ = solved(network, flows, [Dispatch(sagging, network.dispatch.extra_mva)] * 2)
     assert "collapsed" in str(outcome)
 
 
@@ -128,7 +143,7 @@ def test_the_case_itself_need_not_have_a_solution(flows):
     net.load["p_mw"] *= 40
     network = network_of(net)
     scenarios = swings(network, 3, 0.01, 0.03)
-    assert_same_states(DispatchSolver(network, flows).solve(scenarios), network, scenarios)
+    assert_same_states(solved(network, flows, scenarios), network, scenarios)
 
 
 def test_light_loads_from_a_centre_near_collapse():
@@ -137,7 +152,7 @@ def test_light_loads_from_a_centre_near_collapse():
     net.load[["p_mw", "q_mvar"]] *= 3
     net.gen["p_mw"] *= 3
     scenarios = swings(network, 16, 0.3, 1.0)
-    assert_same_states(DispatchSolver(network_of(net), LARGE).solve(scenarios), network, scenarios)
+    assert_same_states(solved(network_of(net), LARGE, scenarios), network, scenarios)
 
 
 @pytest.mark.slow  # it compiles the kernel once more, in double precision
@@ -146,7 +161,7 @@ def test_a_branch_of_next_to_no_impedance(without_fallback):
     pp.create_impedance(net, *net.bus.index[20:22], 0, 1e-8, 100)
     network = network_of(net)
     scenarios = swings(network, 16, 0.9, 1.0)
-    for state, dispatch in zip(DispatchSolver(network, LARGE).solve(scenarios), scenarios, strict=True):
+    for state, dispatch in zip(solved(network, LARGE, scenarios), scenarios, strict=True):
         assert state.loss_mw == pytest.approx(solve(network, dispatch).loss_mw, abs=1e-4)
 
 
@@ -154,18 +169,17 @@ def test_a_branch_of_next_to_no_impedance(without_fallback):
 @pytest.mark.parametrize("flows", [SMALL, LARGE])
 def test_the_true_mismatch_is_within_the_tolerance(flows, tolerance_mva):
     network = network_of(shipped("ieee118"), tolerance_mva=tolerance_mva)
-    states = DispatchSolver(network, flows).solve(swings(network, 16, 0.9, 1.1))
+    states = solved(network, flows, swings(network, 16, 0.9, 1.1))
     mismatch = np.array([state.unscheduled_mva for state in states])
     mismatch.real[:, network.slack.node] = mismatch.imag[:, states[0].held] = 0
     assert tolerance_mva / 1000 < np.abs(mismatch).max() <= tolerance_mva * 1.01
 
 
-def test_a_result_depends_on_no_other_scenario_and_no_thread(monkeypatch):
-    monkeypatch.setattr(solver, "TASK", 1)
+def test_a_result_depends_on_no_other_scenario():
     network = network_named("ieee118 with limits and weights")
     scenarios = swings(network, 200)
-    forward = DispatchSolver(network, LARGE, threads=1).solve(scenarios)
-    backward = DispatchSolver(network, LARGE, threads=3).solve(scenarios[::-1])[::-1]
+    forward = solved(network, LARGE, scenarios)
+    backward = solved(network, LARGE, scenarios[::-1])[::-1]
     assert [state.voltage.tobytes() for state in forward] == [state.voltage.tobytes() for state in backward]
 
 
@@ -189,4 +203,4 @@ def test_the_simbench_year_needs_no_fallback(without_fallback):
             part = power.real if column == "p_mw" else power.imag
             part[:, chosen] = -values if kind in ("load", "storage") else values
     scenarios = [Dispatch(row, network.dispatch.extra_mva) for row in power]
-    assert_same_states(DispatchSolver(network, LARGE).solve(scenarios), network, scenarios)
+    assert_same_states(solved(network, LARGE, scenarios), network, scenarios)

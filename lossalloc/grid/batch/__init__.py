@@ -3,4 +3,4 @@
 from lossalloc.grid.batch.combinations import Combinations, UnsolvedCombinationError
 from lossalloc.grid.batch.dispatches import BlockSolver
 
-__all__ = ["Combinations", "BlockSolver", "UnsolvedCombinationError"]
+__all__ = ["BlockSolver", "Combinations", "UnsolvedCombinationError"]

@@ -48,7 +48,9 @@ class BlockSolver:
         flows = Flows.blank(count, network.node_count)
         if count > 1:
             solver = self._solver(network)
-            flows = solver.solve_block(_amounts(solver.family, network.schedule(dispatch)), start, self._flows)
+            flows = solver.solve_block(
+                _amounts(solver.family, network.schedule(dispatch)), start, self._flows
+            )
         for row in np.flatnonzero(~flows.solved).tolist():
             try:
                 state = solve(network, dispatch.at(row), None if start is None else start[row])

@@ -29,6 +29,18 @@ class Family:
     def held(self) -> Bools:
         return ~np.isnan(self.network.nodes.voltage_setpoint)
 
+    def starts(self, near: Complexes | None) -> Complexes:
+        """(scenarios, nodes): `near`, with what the solver never moves as at the centre. Or else no rows."""
+        network, held = self.network, self.held
+        if near is None:
+            return np.zeros((0, network.node_count), complex)
+        starts = np.array(near, order="C")
+        starts[:, held] *= np.abs(self.voltage[held]) / np.abs(starts[:, held])
+        starts[:, network.slack.node] = np.abs(starts[:, network.slack.node]) * np.exp(
+            1j * network.slack.angle
+        )
+        return starts
+
 
 class Flows(NamedTuple):
     """One row a scenario. Rows that are not `solved` hold no meaning."""

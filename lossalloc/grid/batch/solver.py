@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints
+from lossalloc.arrays import Complexes, Floats, Ints
 from lossalloc.grid.batch.chord import solve_by_chord
 from lossalloc.grid.batch.family import Family, Flows
-from lossalloc.grid.batch.threads import in_order, thread_count
+from lossalloc.grid.batch.threads import in_a_thread, in_order, thread_count
 from lossalloc.grid.newton import limits_stand
 
 if TYPE_CHECKING:
@@ -42,28 +42,29 @@ class Solver:
         parts = (np.arange(first, min(first + size, count)) for first in range(0, count, size))
         return in_order(lambda rows: (rows, self._solve(amounts_of(rows), job_flows)), parts, self._threads)
 
-    def marginals(self, amounts: Floats, flows: Flows, job_flows: int) -> Floats:
-        """(states, the fields of Marginals, nodes) at `flows`; only rows it marks solved count."""
-        nodes = self.family.network.node_count
-        out = np.zeros((len(amounts), 4, nodes))
-        if self.family.network.has_remote_control:
-            return out
-        # They cost about one step of Newton's three.
-        if job_flows * _newton_work(nodes) / 3 > SMALL_JOB and _can_compile():
-            list(in_order(lambda _: self._compiled().marginals(amounts, flows, out), [None], threads=1))
-        return out
+    def solve_block(self, amounts: Floats, start: Complexes | None, job_flows: int) -> Flows:
+        """In one thread. `start` is a voltage near each scenario's, if one is known."""
+        return in_a_thread(lambda: self._solve(amounts, job_flows, start))
 
-    def _solve(self, amounts: Floats, job_flows: int) -> Flows:
+    def marginals(self, amounts: Floats, flows: Flows, out: Floats, job_flows: int) -> None:
+        """Fill `out`, (the fields of Marginals, nodes, states), for the rows of `flows` that it marks solved."""
+        network = self.family.network
+        # They cost about one step of Newton's three.
+        is_large = job_flows * _newton_work(network.node_count) / 3 > SMALL_JOB
+        if is_large and not network.has_remote_control and can_compile():
+            in_a_thread(lambda: self._compiled().marginals(amounts, flows, out))
+
+    def _solve(self, amounts: Floats, job_flows: int, start: Complexes | None = None) -> Flows:
         amounts, nodes = np.ascontiguousarray(amounts, float), self.family.network.node_count
         flows = Flows.blank(len(amounts), self._kept_nodes)
         if self.family.network.has_remote_control:  # it does not fit the kernel's 2-by-2 blocks
             return flows
-        if job_flows * _chord_work(nodes) <= SMALL_JOB or not _can_compile():
+        if job_flows * _chord_work(nodes) <= SMALL_JOB or not can_compile():
             solve_by_chord(self.family, amounts, flows)
             left = job_flows * (1 - flows.solved.mean())
-            if left * _newton_work(nodes) <= SMALL_JOB or not _can_compile():
+            if left * _newton_work(nodes) <= SMALL_JOB or not can_compile():
                 return flows
-        self._compiled().solve(amounts, flows)
+        self._compiled().solve(amounts, self.family.starts(start), flows)
         if self._releases:
             self._leave_releases(amounts, flows)
         return flows
@@ -84,7 +85,7 @@ class Solver:
             return self._kernel
 
 
-def _can_compile() -> bool:
+def can_compile() -> bool:
     from numba import config
 
     return not config.DISABLE_JIT

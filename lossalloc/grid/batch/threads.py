@@ -38,3 +38,9 @@ def in_order(
             yield ahead.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_a_thread(work: Callable[[], Outcome]) -> Outcome:
+    """Likewise, for one task."""
+    (outcome,) = in_order(lambda _: work(), [None], threads=1)
+    return outcome

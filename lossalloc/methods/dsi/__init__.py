@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints, Sparse, fractions, selection, sum_by
+from lossalloc.arrays import Floats, Ints, Sparse, by_member, fractions, selection, sum_by, times
 from lossalloc.errors import NotApplicableError, name_some
+from lossalloc.intervals import fail_where
 from lossalloc.market.pool import RULES, pool_of
-from lossalloc.market.study import Study
+from lossalloc.market.study import Market, Study
 from lossalloc.methods.base import (
     COUNTERFLOW,
     GENERATOR_SHARE,
@@ -24,6 +25,7 @@ from lossalloc.methods.dsi.path import Cover, levels_of
 from lossalloc.methods.dsi.trades import Trades
 from lossalloc.methods.parties import parties_of
 from lossalloc.methods.reconcile import NEGLIGIBLE_MW, adjust
+from lossalloc.notes import Note
 from lossalloc.options import Option, Options, choice, count
 
 OPTIONS = (
@@ -71,11 +73,14 @@ class _Breakdown:
 def allocate(study: Study, options: Options) -> Allocation:
     trades = _trades(study, options)
     slots, to_slots = _slots(trades)
-    marginal = trades.split(lambda level: level.marginals.loss[:, None])[:, 0]
+    marginal = trades.loss_mw
     standing = _standing(trades, marginal) * (options["reconcile"] == "scale")
-    loss = marginal + standing * study.state.island_loss_mw[trades.island]
+    loss = marginal + standing * by_member(trades.island, study.state.island_loss_mw)
+    own = Allocation(slots, times(to_slots, loss))
+    if study.state.is_block:
+        return own
     breakdown = _Breakdown(trades, to_slots, standing)
-    own = Allocation(slots, to_slots @ loss, figures=_reconciliation_factors(trades, marginal))
+    own = replace(own, figures=_reconciliation_factors(trades, marginal))
 
     # The tables show what is charged, so they need the scale that the registry is about to apply.
     scale = to_slots.T @ np.broadcast_to(adjust(own, study, options).scale, len(own.loss_mw))
@@ -102,22 +107,25 @@ def _trades(study: Study, options: Options) -> Trades:
     if len(study.transactions):
         require_trades(study, METHOD.name)
     cover = Cover(study.state, options["covered_by"] == "others", options["netting"])
-    levels = levels_of(study.state, options["steps"], cover)
+    levels = levels_of(study, options["steps"], cover)
     pool = pool_of(study, options["transactions"], options["netting"])
     trades = Trades(study, pool, levels, options["generator_share"])
-    trading = pool.node_mw.sum(axis=0) + trades.sales.sum(axis=0) + trades.buyers.sum(axis=0) > 0
-    futile = trading & np.any([level.marginals.delivery <= 0 for level in levels], axis=0)
-    if futile.any():
-        raise NotApplicableError(
-            f"{study.network.name}: a MW more from bus {name_some(study.network.nodes.label[futile])} adds "
+    traded = times((trades.sellers + trades.buyers).T, study.transactions.mw)
+    futile = np.any([level.marginals.delivery <= 0 for level in levels], axis=0)
+    futile &= pool.node_mw.sum(axis=0) + traded > 0
+    fail_where(
+        futile,
+        lambda at: NotApplicableError(
+            f"{study.network.name}: a MW more from bus {name_some(study.network.nodes.label[futile[at]])} adds "
             "more than a MW of loss, so no seller covers its own. Check the case, or choose another method."
-        )
+        ),
+    )
     return trades
 
 
 def _slots(trades: Trades) -> tuple[Slots, Sparse]:
     """With transactions in the spec, the pool's accounts are added up by island."""
-    listed, slot = len(trades.study.transactions), np.arange(len(trades.mw))
+    listed, slot = len(trades.study.transactions), np.arange(len(trades.island))
     if not listed:
         return Slots.SIDES, selection(slot, len(slot))
     slot[listed:] = listed + trades.island[listed:]
@@ -129,11 +137,11 @@ def _standing(trades: Trades, marginal: Floats) -> Floats:
     islands, listed = trades.study.network.island_count, len(trades.study.transactions)
     is_still = sum_by(trades.island, np.abs(marginal), islands) <= NEGLIGIBLE_MW
     if not is_still.any():
-        return np.zeros(len(marginal))
-    pooled = trades.mw * (np.arange(len(marginal)) >= listed)
-    present = np.concatenate([np.zeros(listed), trades.pool.node_mw.ravel()])
-    weights = np.where(sum_by(trades.island, pooled, islands)[trades.island] > 0, pooled, present)
-    return fractions(trades.island, weights, islands) * is_still[trades.island]
+        return np.zeros_like(marginal)
+    pooled = trades.mw * (np.arange(len(trades.island)) >= listed)
+    present = np.concatenate([np.zeros_like(trades.study.transactions.mw), *trades.pool.node_mw], axis=-1)
+    weights = np.where(sum_by(trades.island, pooled, islands)[..., trades.island] > 0, pooled, present)
+    return fractions(trades.island, weights, islands) * is_still[..., trades.island]
 
 
 def _reconciliation_factors(trades: Trades, loss_mw: Floats) -> dict[str, float]:
@@ -165,7 +173,13 @@ def _with_grid_cost(
         f"No transaction uses {name_some(study.network.branches.label[unused])}: that cost is not allocated."
     )
     table = tables.unused_table(study.network, unused, costs)
-    return replace(allocation, notes=(note,), details={"unused_branches": table})
+    return replace(allocation, notes=(Note("unused branches", note),), details={"unused_branches": table})
+
+
+def _takes_blocks(market: Market, options: Options) -> bool:
+    """Not where an interval needs flows by branch, or states of its own with another slack."""
+    needs_states = options["steps"] > 1 or (options["transactions"] == "psp" and len(market.transactions) > 0)
+    return not (needs_states or options["flows"] or market.branch_costs is not None)
 
 
 METHOD = Method(
@@ -175,4 +189,5 @@ METHOD = Method(
     OPTIONS,
     allocate,
     slack_independent=True,
+    takes_blocks=_takes_blocks,
 )

@@ -8,20 +8,21 @@ where c_j are the weights of those who cover j's loss. The slack then moves by n
 not matter. If the seller covers its own loss, y_j = s_j / w_j and the first term vanishes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Sparse, ratio, selection, sum_by
+from lossalloc.arrays import Floats, Sparse, ratio, selection
 from lossalloc.errors import NoSolutionError, NotApplicableError
 from lossalloc.grid.network import Dispatch
 from lossalloc.grid.newton import solve
-from lossalloc.grid.sensitivity import Marginals, branch_derivatives, marginals
-from lossalloc.grid.slack import with_one_reference
+from lossalloc.grid.sensitivity import Marginals, branch_derivatives
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW, active_sides_mw
+from lossalloc.intervals import as_columns
 from lossalloc.market.pool import balanced_by
+from lossalloc.market.study import Study
 from lossalloc.methods.dsi.sweeps import Sweeps
 
 MOST_NODE_STEPS = 1_000_000  # every step keeps its Jacobian's factors
@@ -34,42 +35,50 @@ class Cover:
     def __init__(self, state: State, by_others: bool, netting: bool) -> None:
         network, self.by_others = state.network, by_others
         if by_others:
-            generation, self._island = active_sides_mw(state, netting)[0], network.nodes.island
-            self._generators = selection(self._island, network.island_count, generation).T.tocsr()
-            others = sum_by(self._island, generation, network.island_count)[self._island] - generation
+            self._generation, self._island = (
+                as_columns(active_sides_mw(state, netting)[0]),
+                network.nodes.island,
+            )
+            self._members = selection(self._island, network.island_count).T
             # The only generator of an island has nobody else to turn to.
-            self._helped = (others > IDLE_MW)[:, None]
-            self._own = np.where(self._helped, -generation[:, None], 1.0)
+            self._helped = self._island_total(self._generation) - self._generation > IDLE_MW
+            self._own = np.where(self._helped, -self._generation, 1.0)
 
     def gather(self, values: Floats) -> Floats:
         """c_j·values for each node j, for (nodes, many) values."""
         if not self.by_others:
             return values
-        return self._own * values + self._helped * (self._generators @ values)[self._island]
+        return self._own * values + self._helped * self._island_total(self._generation * values)
 
     def spread(self, amounts: Floats) -> Floats:
-        """The transpose of `gather`, for (nodes, 1) amounts."""
+        """The transpose of `gather`."""
         if not self.by_others:
             return amounts
-        helped = sum_by(self._island, (self._helped * amounts)[:, 0], self._generators.shape[0])
-        return self._own * amounts + (self._generators.T @ helped)[:, None]
+        return self._own * amounts + self._generation * self._island_total(self._helped * amounts)
+
+    def _island_total(self, values: Floats) -> Floats:
+        return (self._members @ values)[self._island]
 
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """One state on the path. Arrays by node are (nodes, 1) or (nodes, many)."""
+    """One state on the path. Arrays by node are (nodes, 1) or (nodes, many); in a block, (nodes, intervals)."""
 
-    state: State
+    study: Study
     weight: float  # in the integral
     cover: Cover
 
-    @cached_property
+    @property
+    def state(self) -> State:
+        return self.study.state
+
+    @property
     def marginals(self) -> Marginals:
-        return marginals(self.state)
+        return self.study.marginals
 
     @property
     def delivery(self) -> Floats:
-        return self.marginals.delivery[:, None]
+        return as_columns(self.marginals.delivery)
 
     def covered(self, sensitivity: Floats) -> Floats:
         """y: the change for each MW of relief that a seller's cover gives."""
@@ -105,13 +114,13 @@ class Level:
         return {"loss": at_from + at_to, "flow": (at_from - at_to) / 2}
 
 
-def levels_of(state: State, steps: int, cover: Cover) -> list[Level]:
+def levels_of(study: Study, steps: int, cover: Cover) -> list[Level]:
     """The final state alone (eq. 10), or the trapezoidal rule as all active power falls to zero.
 
     Reactive power stays as it is, and the first step stands in for the state at zero: so read, the paper's
     integration gives its Table 1. The net loads balance each step, so that the slack's place does not matter.
     """
-    final = with_one_reference(state)
+    state, final = study.state, study.with_one_reference
     if steps == 1:
         return [Level(final, 1.0, cover)]
     if steps * (count := state.network.node_count) > MOST_NODE_STEPS:
@@ -129,7 +138,7 @@ def levels_of(state: State, steps: int, cover: Cover) -> list[Level]:
                 f"dsi with steps={steps} needs the state at {step / steps:.1%} of all generation and load; "
                 f"steps=1 does without it. {error}"
             ) from None
-        levels.append(Level(lower, (1.5 if step == 1 else 1.0) / steps, cover))
+        levels.append(Level(replace(study, state=lower), (1.5 if step == 1 else 1.0) / steps, cover))
     return levels
 
 

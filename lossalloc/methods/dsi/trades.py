@@ -12,6 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from lossalloc.arrays import Floats, Ints, Sparse
+from lossalloc.intervals import as_columns
 from lossalloc.market.pool import Pool
 from lossalloc.market.study import Study
 from lossalloc.methods.dsi.path import Level
@@ -26,11 +27,13 @@ class Trades:
 
     @cached_property
     def sales(self) -> Sparse:
-        """(transactions, nodes): the MW sold."""
-        transactions = self.study.transactions
-        return (
-            sp.diags_array(transactions.mw) @ transactions.sellers @ self.study.network.bus_to_node
-        ).tocsr()
+        """(transactions, nodes), for one state: the MW sold."""
+        return (sp.diags_array(self.study.transactions.mw) @ self.sellers).tocsr()
+
+    @cached_property
+    def sellers(self) -> Sparse:
+        """(transactions, nodes): the sellers' shares."""
+        return (self.study.transactions.sellers @ self.study.network.bus_to_node).tocsr()
 
     @cached_property
     def buyers(self) -> Sparse:
@@ -44,8 +47,18 @@ class Trades:
 
     @cached_property
     def mw(self) -> Floats:
-        """By account: its part of the MW traded."""
-        return self._accounts(self.study.transactions.mw[:, None], self._sold, self._bought)[:, 0]
+        """(..., accounts): each one's part of the MW traded."""
+        return self._by_interval(
+            self._accounts(as_columns(self.study.transactions.mw), self._sold, self._bought)
+        )
+
+    @cached_property
+    def loss_mw(self) -> Floats:
+        """(..., accounts): the marginal loss of each one's trades."""
+        return self._by_interval(self.split(lambda level: as_columns(level.marginals.loss)))
+
+    def _by_interval(self, columns: Floats) -> Floats:
+        return columns.T if self.study.state.is_block else columns[:, 0]
 
     def split(self, sensitivity: Callable[[Level], Floats]) -> Floats:
         """(accounts, many): the quantities whose (nodes, many) sensitivities are given for each level."""
@@ -80,14 +93,14 @@ class Trades:
         return self.sales.T @ (listed * (self.buyers @ buyer_values)) + pooled
 
     def _split(self, level: Level, drawn: Floats) -> Floats:
-        exchanges, delivery, mw = self.pool.exchanges, level.delivery, self.study.transactions.mw[:, None]
+        exchanges, delivery, mw = self.pool.exchanges, level.delivery, as_columns(self.study.transactions.mw)
         covered = level.covered(drawn)
-        listed = (self.buyers @ delivery) * (self.sales @ covered) - mw * (self.buyers @ drawn)
+        listed = mw * ((self.buyers @ delivery) * (self.sellers @ covered) - self.buyers @ drawn)
         selling = exchanges.by_seller(delivery) * covered - exchanges.by_seller(drawn)
         buying = delivery * exchanges.by_buyer(covered) - self._bought * drawn
         if level.cover.by_others:
             own = drawn - delivery * covered
-            listed += self.sales @ own
+            listed += mw * (self.sellers @ own)
             selling += self._sold * own
             buying += exchanges.by_buyer(own)
         return self._accounts(listed, selling, buying)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lossalloc.grid.batch.compiled.blocks import begin
+from lossalloc.grid.batch.compiled.blocks import begin, take_voltages
 from lossalloc.grid.batch.compiled.equations import branch_products
 from lossalloc.grid.batch.compiled.factors import factorize
 from lossalloc.grid.batch.compiled.lanes import (
@@ -26,16 +26,14 @@ LARGEST_MULTIPLIER = 1e4
 
 @inlined
 def marginal_blocks(layout: Layout, work: Work, amounts: Any, flows: Flows, marginals: Any) -> None:
-    """Fill `marginals`, (states, the fields of Marginals, nodes), and mark its sound rows as solved."""
+    """Fill `marginals`, (the fields of Marginals, nodes, states), and mark its sound rows as solved."""
     equations, balancing, pattern, inputs, checks = layout
     for first in range(0, len(amounts), LANES):
         begin(inputs, work, amounts, first)
+        take_voltages(checks.node, flows.voltage, first, work.factored_voltage)
         for number in range(LANES):
             row = min(first + number, len(amounts) - 1)
             for node in range(len(checks.node)):
-                voltage = flows.voltage[row, checks.node[node]]
-                work.factored_voltage[node, 0, number] = voltage.real
-                work.factored_voltage[node, 1, number] = voltage.imag
                 work.free[node, 0, number] = not flows.held[row, checks.node[node]]
         factorize(equations, balancing, pattern, work)
         for quantity in range(2):
@@ -44,13 +42,14 @@ def marginal_blocks(layout: Layout, work: Work, amounts: Any, flows: Flows, marg
             if quantity == 0:
                 _add_loss_gradient(checks, equations.turns, work)
             is_sound = _substitute_transposed(pattern, work.factors, work.step)
-            for number in range(min(LANES, len(amounts) - first)):
-                row = first + number
-                flows.solved[row] = lane(is_sound, number)
-                for node in range(len(checks.node)):
+            filled = min(LANES, len(amounts) - first)
+            for number in range(filled):
+                flows.solved[first + number] = lane(is_sound, number)
+            for node in range(len(checks.node)):
+                for number in range(filled):
                     by_mvar = work.step[node, 1, number] * work.free[node, 0, number]
-                    marginals[row, quantity, checks.node[node]] = work.step[node, 0, number]
-                    marginals[row, 2 + quantity, checks.node[node]] = by_mvar
+                    marginals[quantity, checks.node[node], first + number] = work.step[node, 0, number]
+                    marginals[2 + quantity, checks.node[node], first + number] = by_mvar
 
 
 @compiled

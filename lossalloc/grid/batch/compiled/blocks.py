@@ -28,14 +28,16 @@ STEP_THAT_OUTDATES_FACTORS = 0.05  # radians, or a fraction of |V|
 
 
 @inlined
-def solve_blocks(layout: Layout, shared: Any, work: Work, amounts: Any, flows: Flows) -> None:
-    """Without any scenario, leave the factors at the start in `work`, for all to share."""
+def solve_blocks(layout: Layout, shared: Any, work: Work, amounts: Any, starts: Any, flows: Flows) -> None:
+    """Without any scenario, leave the factors at the centre in `work`, for all to share."""
     equations, balancing, pattern, inputs, checks = layout
     if not len(amounts):
         begin(inputs, work, amounts, 0)
         _refactor(equations, balancing, pattern, work, spread(True))
     for first in range(0, len(amounts), LANES):
         begin(inputs, work, amounts, first)
+        if len(starts):
+            take_voltages(checks.node, starts, first, work.voltage)
         pending = unless(spread(True), _on_shared_factors(equations, balancing, pattern, shared, work))
         solved = spread(True)
         while True:
@@ -77,6 +79,15 @@ def begin(inputs: Inputs, work: Work, amounts: Any, first: int) -> None:
             p, q = load_pair(work.change, inputs.rows[entry])
             more_p, more_q = load_pair(inputs.effects, entry)
             store(work.change, inputs.rows[entry], (p + amount * more_p, q + amount * more_q))
+
+
+@compiled
+def take_voltages(nodes: Any, voltages: Any, first: int, lanes: Any) -> None:
+    for number in range(LANES):
+        row = min(first + number, len(voltages) - 1)
+        for node in range(len(nodes)):
+            voltage = voltages[row, nodes[node]]
+            lanes[node, 0, number], lanes[node, 1, number] = voltage.real, voltage.imag
 
 
 @compiled

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from lossalloc.arrays import Floats
+from lossalloc.arrays import Complexes, Floats
 from lossalloc.grid import newton
 from lossalloc.grid.batch import family
 from lossalloc.grid.batch.compiled.adjoint import marginal_blocks
@@ -23,8 +23,8 @@ STIFFEST_IN_SINGLE_PRECISION = 1e5
 
 @cached(family, newton)
 @njit(**OPTIONS)
-def _solve(layout: Layout, shared: Any, work: Work, amounts: Floats, flows: Flows) -> None:
-    solve_blocks(layout, shared, work, amounts, flows)
+def _solve(layout: Layout, shared: Any, work: Work, amounts: Floats, starts: Complexes, flows: Flows) -> None:
+    solve_blocks(layout, shared, work, amounts, starts, flows)
 
 
 @cached(family, newton)
@@ -42,17 +42,18 @@ class Kernel:
         is_stiff = sizes.size and sizes.max() > STIFFEST_IN_SINGLE_PRECISION * np.median(sizes)
         self._step_type = np.float64 if is_stiff else np.float32
         work = work_for(self._layout, self._step_type)
-        _solve(self._layout, np.zeros((0, 4), self._step_type), work, np.zeros((0, 0)), Flows.blank(0, 0))
+        no_scenarios = np.zeros((0, 0)), scenarios.starts(None), Flows.blank(0, 0)
+        _solve(self._layout, np.zeros((0, 4), self._step_type), work, *no_scenarios)
         self._shared = work.factors[:, :, 0].copy()
         self._idle: SimpleQueue[Work] = SimpleQueue()
         self._idle.put(work)
 
-    def solve(self, amounts: Floats, flows: Flows) -> None:
+    def solve(self, amounts: Floats, starts: Complexes, flows: Flows) -> None:
         try:
             work = self._idle.get_nowait()
         except Empty:
             work = work_for(self._layout, self._step_type)
-        _solve(self._layout, self._shared, work, amounts, flows)
+        _solve(self._layout, self._shared, work, amounts, starts, flows)
         self._idle.put(work)
 
     def marginals(self, amounts: Floats, flows: Flows, out: Floats) -> None:
