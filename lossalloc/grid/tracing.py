@@ -82,7 +82,7 @@ class Sharing:
         return self._passing.solve(direct, transposed=True)
 
     def destinations(self, nodes: Ints) -> Sparse:
-        """(all nodes, `nodes`), for one state: the parts of an amount placed on `nodes` that the parties get."""
+        """(all nodes, `nodes`), for one state: the parties' parts of an amount placed on `nodes`."""
         count, parties = len(self._kept), np.flatnonzero(self._kept)
         stranded, width = np.flatnonzero(self._stranded), max(_CELLS_IN_A_BLOCK // count, 1)
         blocks = [sp.csr_array((0, len(nodes)))]

@@ -1,1 +1,4 @@
-"""Many intervals on one network: allocated, stored in chunks, and added up into a statement."""
+"""Many intervals: allocated in blocks, stored in chunks, and added up into a statement.
+
+docs/architecture.md follows one interval through these files.
+"""

@@ -1,84 +1,108 @@
 """Settling one chunk of intervals. What comes out depends on the job and the chunk, and on nothing else."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
 
+import numpy as np
 from pulp import PulpSolverError
 from threadpoolctl import ThreadpoolController
 
-from lossalloc.errors import InputError, LossallocError
-from lossalloc.grid.network import Network
-from lossalloc.market.schedule import overbookings
+from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.errors import LossallocError
+from lossalloc.grid.batch import BlockSolver
+from lossalloc.intervals import FailedIntervalsError
+from lossalloc.market.schedule import refuse_overbookings
 from lossalloc.market.study import Study
+from lossalloc.settlement.checkpoint import DETAILED, ChunkFigures, SettledChunk
+from lossalloc.settlement.figures import Figures
+from lossalloc.settlement.flows import solve_block
+from lossalloc.settlement.grids import Grids
 from lossalloc.settlement.job import Chunk, Job
-from lossalloc.settlement.record import Record, SettledChunk
-from lossalloc.settlement.sheets import Bookkeeper
-from lossalloc.settlement.stack import stacked_network, stacked_study
-from lossalloc.settlement.states import IntervalSolver
+from lossalloc.settlement.loss_factors import marginal_losses
+from lossalloc.settlement.purchases import TAKES_BLOCKS, purchases
+from lossalloc.settlement.shares import element_groupings, shares
 
-NODES_IN_A_BLOCK = 20_000  # more would outgrow the processor's cache
+# From a study and its rows in the chunk, to their figures. One state comes with one row.
+Step = Callable[[Study, Ints | int], Figures | None]
 
 
 class ChunkSettler:
     def __init__(self, job: Job) -> None:
-        self._job = job
-        self._solver = IntervalSolver(job, job.intervals)
-        self._bookkeeper = Bookkeeper(job)
-        self._thread_pools = ThreadpoolController()
-        # A power of two, like the kernel's lanes and a full chunk, so that few blocks need filling up.
-        most = 2 ** max(0, (NODES_IN_A_BLOCK // job.network.node_count).bit_length() - 1)
-        self._copies = min(most, job.chunk_size)
+        self._job, self._grids, self._groupings = job, Grids(job), element_groupings(job)
+        self._solver, self._thread_pools = BlockSolver(job.intervals), ThreadpoolController()
+        # Without owners, the parties are the allocation's own rows.
+        has_owners = (job.listed.elements.owner != "").any()
+        self._detailed = tuple(table for table in DETAILED if table != "parties" or has_owners)
 
     def settle(self, chunk: Chunk) -> SettledChunk:
-        record = Record(chunk, self._job.prices(chunk.values))
+        figures, size = ChunkFigures(chunk, self._job.prices(chunk.values), self._detailed), self._job.block_size
         # A threaded BLAS adds up in an order that depends on its threads.
         with self._thread_pools.limit(limits=1):
-            solved = list(self._solved(chunk, record))[::-1]
-            while solved:
-                # Taken off the list, so that what a state has cached is freed as soon as it is booked.
-                block = dict(solved.pop() for _ in range(min(self._copies, len(solved))))
-                self._solver.find_marginals(list(block.values()))
-                if not (self._job.stacks and self._copies > 1 and self._book_stacked(block, record)):
-                    self._book_singly(block, record)
-        return record.closed()
+            for rows, job in self._grids.of(chunk.values):
+                if isinstance(job, LossallocError):
+                    for row in rows.tolist():
+                        figures.fail(row, job)
+                    continue
+                for first in range(0, len(rows), size):
+                    self._settle_block(job, chunk.values, rows[first : first + size], figures)
+            return figures.settled()
 
-    def _solved(self, chunk: Chunk, record: Record) -> Iterator[tuple[int, Study]]:
-        for row, study in enumerate(self._solver.studies(chunk.values)):
-            if isinstance(study, LossallocError):
-                record.fail(row, study)
-            elif problems := list(overbookings(study)):
-                record.fail(row, InputError(*problems))
-            else:
-                yield row, study
+    def _settle_block(self, job: Job, values: Floats, rows: Ints, figures: ChunkFigures) -> None:
+        study, errors = solve_block(job, _rows_of(values, rows), self._solver)
+        block = _Block(study, rows, figures)
+        block.drop(errors)
+        block.take(lambda study, _: refuse_overbookings(study))
+        block.take(lambda study, _: marginal_losses(job, study))
+        block.take(
+            lambda study, at: shares(job, self._groupings, study, _rows_of(values, at)), job.takes_blocks
+        )
+        if (options := job.compensation_options) is not None and len(block.rows):
+            traded = figures.column("allocation", "loss_mw")[:, : len(job.market.transactions)]
+            block.take(lambda study, at: purchases(options, study, traded[at]), TAKES_BLOCKS)
 
-    def _book_singly(self, block: dict[int, Study], record: Record) -> None:
-        for row, study in block.items():
+
+@dataclass
+class _Block:
+    """Intervals on one network that have not failed yet."""
+
+    study: Study
+    rows: Ints  # in the chunk
+    figures: ChunkFigures
+
+    def take(self, step: Step, takes_blocks: bool = True) -> None:
+        while takes_blocks and len(self.rows):
             try:
-                booking = self._bookkeeper.book(study)
+                return self.figures.add(self.rows, step(self.study, self.rows) or Figures())
+            except FailedIntervalsError as failed:
+                self.drop(dict(failed.errors))
+            except LossallocError as error:  # It names no interval, so each is tried alone.
+                _raise_if_the_machine_failed(error)
+                takes_blocks = False
+        errors = {}
+        for position, row in enumerate(self.rows.tolist()):
+            try:
+                self.figures.add(np.array([row]), step(self.study.at(position), row) or Figures())
             except LossallocError as error:
-                if isinstance(error.__cause__, OSError | PulpSolverError):
-                    raise  # The machine's fault, such as a full disk: the interval is still to be settled.
-                record.fail(row, error)
-            else:
-                record.book([row], booking)
-                record.note(row, booking.notes)
+                errors[position] = error
+                _raise_if_the_machine_failed(error)
+        return self.drop(errors)
 
-    def _book_stacked(self, block: dict[int, Study], record: Record) -> bool:
-        """False if the stack fails. Its error would name no interval, so they are then taken one by one."""
-        studies = list(block.values())
-        studies += studies[-1:] * (self._copies - len(studies))
-        try:
-            booking = self._bookkeeper.book(stacked_study(self._stack, studies), self._copies)
-        except (LossallocError, RuntimeError):  # the latter from a singular Jacobian
-            return False
-        record.book(list(block), booking)
-        # Likewise its notes.
-        for row, study in block.items():
-            if len(booking.notes) <= record.note_count:
-                break
-            record.note(row, self._bookkeeper.book(study).notes)
-        return True
+    def drop(self, errors: dict[int, LossallocError]) -> None:
+        if errors:
+            for position, error in errors.items():
+                self.figures.fail(int(self.rows[position]), error)
+            kept: Bools = self.figures.is_settled[self.rows]
+            self.study, self.rows = self.study.at(kept), self.rows[kept]
 
-    @cached_property
-    def _stack(self) -> Network:
-        return stacked_network(self._job.network, self._copies)
+
+def _raise_if_the_machine_failed(error: LossallocError) -> None:
+    """As with a full disk, or a solver that does not start: the interval is still to be settled."""
+    if isinstance(error.__cause__, OSError | PulpSolverError):
+        raise error
+
+
+def _rows_of(values: Floats, rows: Ints | int) -> Floats:
+    """Without a copy, where the rows follow one another."""
+    if isinstance(rows, int) or rows[-1] - rows[0] >= len(rows):
+        return values[rows]
+    return values[rows[0] : rows[-1] + 1]

@@ -13,10 +13,10 @@ from filelock import FileLock, Timeout
 from lossalloc.atomic import write_atomically
 from lossalloc.errors import InputError, name_some
 from lossalloc.settlement.job import code_digest
-from lossalloc.settlement.record import DETAILED, SettledChunk
+from lossalloc.settlement.checkpoint import DETAILED, SettledChunk
 from lossalloc.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, LOCK, CHECKPOINTS = "settlement.json", ".lock", "checkpoints"
 STATEMENT, SERIES, GRID = "statement.json", "intervals.parquet", "grid.json"
 _IN_CHUNKS = "|".join([CHECKPOINTS, *DETAILED])

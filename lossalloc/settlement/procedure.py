@@ -11,9 +11,9 @@ from lossalloc.progress import progress
 from lossalloc.settlement.chunks import ChunkSettler
 from lossalloc.settlement.cluster import cluster_workers
 from lossalloc.settlement.folder import Folder
-from lossalloc.settlement.job import Chunk, Job, Timeline, code_digest
+from lossalloc.settlement.job import Chunk, Job, Timeline, chunks_of, code_digest
 from lossalloc.settlement.processes import Workers, local_workers
-from lossalloc.settlement.record import SettledChunk
+from lossalloc.settlement.checkpoint import SettledChunk
 
 # Workers take a second or two to start. A job that is surely longer, in intervals times nodes, gets them at
 # once. Any other gets them when its first chunks show that the rest would take longer.
@@ -25,38 +25,28 @@ CHUNKS_A_WORKER = 2  # one in hand, and one waiting
 def settle_missing(
     job: Job, profiles: Timeline, folder: Folder, workers: int | None, scheduler: str | None
 ) -> None:
-    missing = {number for number in range(job.chunk_count) if not folder.holds(number)}
+    lengths = job.chunk_lengths(profiles.months)
+    missing = {number for number in range(len(lengths)) if not folder.holds(number)}
     if not missing:
         return
-
-    def length(number: int) -> int:
-        return min(job.chunk_size, job.intervals - number * job.chunk_size)
-
-    chunks, left = _chunks(job, profiles, missing), sum(map(length, missing))
+    chunks = (chunk for chunk in chunks_of(job, profiles) if chunk.number in missing)
+    left = sum(lengths[number] for number in missing)
     if scheduler is not None:
         settled = _shared_out(job, chunks, cluster_workers(scheduler))
     else:
-        settled = _locally(job, chunks, len(missing), workers)
+        settled = _locally(job, chunks, len(missing), workers, left * job.network.node_count > LONG_JOB)
     with progress("Settling", job.intervals, "intervals", done=job.intervals - left) as bar, closing(settled):
         for chunk in settled:
             folder.store(chunk)
-            bar.update(length(chunk.number))
-
-
-def _chunks(job: Job, profiles: Timeline, wanted: set[int]) -> Iterator[Chunk]:
-    for number, (first, values) in enumerate(profiles.chunks(job.chunk_size)):
-        if number in wanted:
-            rows = slice(first, first + len(values))
-            yield Chunk(number, profiles.times[rows], profiles.months[rows], profiles.hours[rows], values)
+            bar.update(lengths[chunk.number])
 
 
 def _locally(
-    job: Job, chunks: Iterator[Chunk], left: int, workers: int | None
+    job: Job, chunks: Iterator[Chunk], left: int, workers: int | None, is_long: bool
 ) -> Generator[SettledChunk, None, None]:
     """This process is one of the workers."""
     count, settler = workers or thread_count(), ChunkSettler(job)
-    is_long = workers is not None or left * job.chunk_size * job.network.node_count > LONG_JOB
-    if min(count, left) == 1 or not is_long:
+    if min(count, left) == 1 or (workers is None and not is_long):
         quickest = float("inf")
         for done, chunk in enumerate(chunks, 1):
             start = time.perf_counter()

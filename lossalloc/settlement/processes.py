@@ -16,7 +16,7 @@ from typing import Any, TypeAlias
 
 from lossalloc.errors import InputError
 from lossalloc.grid.batch.threads import THREADS_VARIABLE
-from lossalloc.settlement.record import SettledChunk
+from lossalloc.settlement.checkpoint import SettledChunk
 
 # How to hand the arguments of `worker.settle_chunk` over, and how many calls run at once.
 Workers: TypeAlias = tuple[Callable[..., Future[SettledChunk]], int]

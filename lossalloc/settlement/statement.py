@@ -52,7 +52,7 @@ class Statement:
     provenance: StatementProvenance
     method: str
     options: Mapping[str, Any]
-    by: str  # what a party is: "transaction" or "bus"
+    by: str  # what a party is: "transaction", "bus" or "element"
     price: float | None  # None if the profiles give it, or nothing does
     start: str  # of the first interval, in ISO 8601
     end: str  # of the last
@@ -78,5 +78,8 @@ class Statement:
     series: pd.DataFrame = field(metadata={"json": False})
     grid: GridMap = field(metadata={"json": False})  # coloured by the volume-weighted loss factor
     unallocated_grid_cost: float | None = None  # of branches that nobody used; in `months` too
+    # Where the profiles give the metered loss, that is the total, and the model's only shares it out.
+    metered_loss_mwh: float | None = None
+    model_loss_mwh: float | None = None  # in `months` too
     compensation: CompensationStatement | None = None
     notes: tuple[str, ...] = ()

@@ -14,8 +14,8 @@ from lossalloc.arrays import texts
 from lossalloc.errors import InputError
 from lossalloc.gridmap import GridMap
 from lossalloc.settlement.folder import GRID, SERIES, STATEMENT, Folder, json_bytes, read_manifest
-from lossalloc.settlement.ledger import plain_numbers
-from lossalloc.settlement.record import parquet_bytes
+from lossalloc.settlement.sums import plain_numbers
+from lossalloc.settlement.checkpoint import parquet_bytes
 from lossalloc.settlement.statement import (
     CompensationStatement,
     FailedInterval,

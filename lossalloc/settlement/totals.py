@@ -12,37 +12,34 @@ from lossalloc.gridmap import GridMap, grid_map
 from lossalloc.methods.parties import groups
 from lossalloc.settlement.cents import CENTS, apportion, in_cents
 from lossalloc.settlement.job import Job, Timeline
-from lossalloc.settlement.ledger import Ledger
-from lossalloc.settlement.record import kind_of_note
-from lossalloc.settlement.sheets import UNUSED_GRID
+from lossalloc.settlement.shares import UNUSED_GRID
+from lossalloc.settlement.sums import MonthlySums
 from lossalloc.settlement.statement import CompensationStatement, FailedInterval
 
 MOST_NOTES = 10
 _GROUPINGS = {"allocation": "party", "owners": "owner", "zones": "zone"}
-_VOLUMES = ("generation_mwh", "load_mwh", "generation_itl", "load_itl")
 Columns = dict[str, Floats]  # each (months, rows); money is in cents
 
 
 class Totals:
     def __init__(self, job: Job, timeline: Timeline, summaries: Iterable[Mapping[str, Any]]) -> None:
-        self._job, self._ledger = job, Ledger()
         self._month_of, months = pd.factorize(timeline.months, sort=True)
         self._months: list[str] = list(months)
+        self._job, self.sums = job, MonthlySums(self._months)
         totals = {name: np.full(job.intervals, np.nan) for name in ("price", "loss_mw", "unallocated_mw")}
         cause, notes = np.full(job.intervals, None), dict[str, str]()
-        for number, summary in enumerate(summaries):
-            first = number * job.chunk_size
-            for name, values in summary["totals"].items():
+        for summary in summaries:
+            first = summary["first"]
+            for name, values in summary["series"].items():
                 if name not in totals:
                     totals[name] = np.full(job.intervals, np.nan)
                 totals[name][first : first + len(values)] = np.array(values, float)
             for row, text in summary["failures"]:
                 cause[first + row] = text
-            for row, text in summary["notes"]:
-                time = timeline.times[first + row].isoformat()
-                notes.setdefault(kind_of_note(text), f"First at {time}: {text}")
-            for entry in summary["ledger"]:
-                self._ledger.add(**entry)
+            for row, kind, text in summary["notes"]:
+                notes.setdefault(kind, f"First at {timeline.times[first + row].isoformat()}: {text}")
+            for table, content in summary["sums"].items():
+                self.sums.add(summary["month"], table, **content)
         failed = pd.notna(cause)
         self.series = pd.DataFrame(
             {"time": timeline.times, "hours": timeline.hours, **totals, "failed": failed, "cause": cause}
@@ -74,6 +71,10 @@ class Totals:
         if UNUSED_GRID in series:
             unused = in_cents(self._monthly(series[UNUSED_GRID]))
             months[UNUSED_GRID], fields[UNUSED_GRID] = unused / CENTS, _money(unused)
+        if "model_loss_mw" in series:
+            months["model_loss_mwh"] = self._monthly(series["model_loss_mw"])
+            fields["model_loss_mwh"] = float(months["model_loss_mwh"].sum())
+            fields["metered_loss_mwh"] = float(loss.sum())
         fields |= {
             "total_loss_mwh": float(loss.sum()),
             "unallocated_mwh": float(gap.sum()),
@@ -87,13 +88,15 @@ class Totals:
 
     def _billed(self, cost_cents: Floats) -> list[tuple[list[str], Columns]]:
         """Each of _GROUPINGS, with money in cents. The same sum is never rounded in two ways."""
-        job, found = self._job, [self._ledger.by_month(table, self._months) for table in _GROUPINGS]
+        job, found = self._job, [self.sums.by_month(table) for table in _GROUPINGS]
         (parties, by_party), (_, by_owner), (_, by_zone) = found
         if not parties:  # every interval failed
             return [([], dict.fromkeys(("loss_mwh", "cost"), np.zeros((len(self._months), 0))))] * len(found)
-        # Transactions make up owners, and buses zones. The other grouping cuts across the parties.
+        # Transactions and elements make up owners, and buses zones. The other grouping cuts across the parties.
         if job.by == "bus":
             whole, across, group = by_zone, by_owner, groups(job.network.buses.zone, "zone")[1]
+        elif job.by == "element":
+            whole, across, group = by_owner, by_zone, groups(job.listed.elements.owner, "owner")[1]
         else:
             whole, across, group = by_owner, by_zone, groups(job.market.transactions.owner, "owner")[1]
         pools = len(parties) - len(group)  # the last row of every grouping, if there is one
@@ -109,32 +112,11 @@ class Totals:
                     columns[name] = columns[f"generation_{name}"] + columns[f"load_{name}"]
         return found
 
-    def of_factors(self) -> tuple[pd.DataFrame, pd.DataFrame, GridMap]:
-        """By bus, by zone, and as a map."""
-        network, hours = self._job.network, self.series["hours"][~self.series["failed"]].sum()
-        live, count = np.flatnonzero(network.buses.node != DEAD), network.node_count
-        node, (zones, zone) = network.buses.node[live], groups(network.buses.zone[live], "zone")
-        volumes, marginals = (self._ledger.by_month(t, self._months)[1] for t in ("volumes", "marginals"))
-        if not volumes:  # every interval failed
-            volumes = dict.fromkeys(_VOLUMES, np.zeros((1, len(network.buses.node))))
-        sums = np.array([volumes[name].sum(axis=0)[live] for name in _VOLUMES])
-        mean = marginals["itl"].sum(axis=0) / hours if marginals else np.full(count, np.nan)
-
-        by_bus = pd.DataFrame({"zone": zones[zone], **_factors(sums, mean[node])})
-        zone_mean = sum_by(zone, mean[node], len(zones)) / np.bincount(zone)
-        by_zone = _factors(np.array([sum_by(zone, row, len(zones)) for row in sums]), zone_mean)
-        by_node = _factors(np.array([sum_by(node, row, count) for row in sums]), mean)
-        return (
-            by_bus.set_axis(pd.Index(network.buses.label[live], name="bus")),
-            pd.DataFrame(by_zone, index=pd.Index(zones, name="zone")),
-            grid_map(network, by_node["loss_factor"]),
-        )
-
     def of_compensation(self) -> CompensationStatement | None:
-        ids, traded = self._ledger.by_month("transactions", self._months)
+        ids, traded = self.sums.by_month("transactions")
         if not ids:
             return None
-        numbers, sold = self._ledger.by_month("bids", self._months)
+        numbers, sold = self.sums.by_month("bids")
         traded, sold = _apportioned(traded), _apportioned(sold)
         market, labels = self._job.market, self._job.network.buses.label
         buys = market.transactions.igo_share + market.transactions.own_shares.sum(axis=1) > 0
@@ -145,7 +127,7 @@ class Totals:
         bids, bids_by_month = self._tables("bid", list(map(int, numbers)), sold)
         bids.insert(0, "id", [name or None for name in market.bids.id])
         bids.insert(1, "bus", labels[market.bids.bus])
-        bids.insert(2, "price", market.bids.price)
+        bids.insert(2, "price", self._bid_prices(bids))
         return CompensationStatement(
             **{name: float(values.sum()) / CENTS for name, values in cents.items()},
             months=self._month_table({name: values / CENTS for name, values in cents.items()}),
@@ -154,6 +136,13 @@ class Totals:
             transactions_by_month=transactions_by_month,
             bids_by_month=bids_by_month,
         )
+
+    def _bid_prices(self, bids: pd.DataFrame) -> Floats:
+        """The spec's; or where the profiles give it, the mean that was paid."""
+        price, place = self._job.market.bids.price.copy(), self._job.profile_map.bids.place
+        varying = place[place % 2 == 0] // 2
+        price[varying] = ratio(bids["payment"], bids["accepted_mwh"], np.nan)[varying]
+        return price
 
     def _monthly(self, rate: pd.Series) -> Floats:
         return sum_by(self._month_of, (rate * self.series["hours"]).fillna(0).to_numpy(), len(self._months))
@@ -179,19 +168,6 @@ def _is_money(name: str) -> bool:
 
 def _apportioned(columns: Columns) -> Columns:
     return {name: apportion(values) if _is_money(name) else values for name, values in columns.items()}
-
-
-def _factors(sums: Floats, mean_itl: Floats) -> dict[str, Floats]:
-    """`sums` has a row for each of _VOLUMES. Where no energy passed, each hour weighs the same."""
-    generation, load, generation_itl, load_itl = sums
-    volume = generation + load
-    return {
-        "generation_mwh": generation,
-        "load_mwh": load,
-        "generation_loss_factor": 1 - ratio(generation_itl, generation, np.nan),
-        "load_loss_factor": 1 - ratio(load_itl, load, np.nan),
-        "loss_factor": 1 - np.where(volume > 0, ratio(generation_itl + load_itl, volume), mean_itl),
-    }
 
 
 def _money(cents: Floats) -> float | None:

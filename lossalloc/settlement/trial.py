@@ -9,7 +9,7 @@ from lossalloc.market.study import Study
 from lossalloc.methods.base import Allocation
 from lossalloc.methods.registry import allocate
 from lossalloc.settlement.job import Job, Timeline
-from lossalloc.settlement.states import IntervalSolver
+from lossalloc.settlement.flows import solve_interval
 
 TRIED_INTERVALS = 3
 
@@ -32,6 +32,9 @@ def try_method(job: Job, profiles: Timeline) -> Allocation | None:
 def _studies(job: Job, profiles: Timeline) -> Iterator[Study]:
     with suppress(NoSolutionError):
         yield Study(solve(job.network), job.market)
-    _, values = next(profiles.chunks(TRIED_INTERVALS))
-    studies = IntervalSolver(job, TRIED_INTERVALS).studies(values)
-    yield from (study for study in studies if not isinstance(study, LossallocError))
+    for values in next(profiles.chunks(TRIED_INTERVALS))[1]:
+        try:
+            _, study = solve_interval(job, values)
+        except LossallocError:
+            continue
+        yield study

@@ -12,7 +12,7 @@ from typing import Any
 from lossalloc.errors import InputError
 from lossalloc.settlement.chunks import ChunkSettler
 from lossalloc.settlement.job import Chunk, code_digest
-from lossalloc.settlement.record import SettledChunk
+from lossalloc.settlement.checkpoint import SettledChunk
 from lossalloc.version import __version__
 
 _latest = threading.local()

@@ -47,7 +47,7 @@ class Solver:
         return in_a_thread(lambda: self._solve(amounts, job_flows, start))
 
     def marginals(self, amounts: Floats, flows: Flows, out: Floats, job_flows: int) -> None:
-        """Fill `out`, (the fields of Marginals, nodes, states), for the rows of `flows` that it marks solved."""
+        """Fill `out`, (the fields of Marginals, nodes, states), for the `flows` that it marks solved."""
         network = self.family.network
         # They cost about one step of Newton's three.
         is_large = job_flows * _newton_work(network.node_count) / 3 > SMALL_JOB

@@ -12,12 +12,16 @@ from lossalloc.inputs.binding.names import Directory, UnknownNameError
 from lossalloc.inputs.conversion.labels import column_texts, index_texts
 from lossalloc.inputs.profiles import Column, Profiles
 from lossalloc.inputs.setup import Setup
-from lossalloc.settlement.job import Drive, Feed
+from lossalloc.settlement.profile_map import ColumnMap, ProfileMap
 
 _SIGNS = {"gen": 1, "sgen": 1, "load": -1, "storage": -1}
 _REACTIVE = ("q_mvar", "mvar")
+_AMOUNTS = {
+    "mw": "Write the other direction as a transaction of its own.",
+    "max_mw": "Write 0 where nothing is offered.",
+}
 _ROWS_CHECKED_AT_ONCE = 256
-_Entry = tuple[int, int, float, float, float]  # as in Feed: column, place, factor, lowest and highest
+_Entry = tuple[int, int, float, float, float]  # as in ColumnMap: column, place, factor, lowest and highest
 
 
 class _Table:
@@ -62,6 +66,7 @@ class _Binding:
         self._taken: dict[tuple[str, int, str], str] = {}
         self.elements: list[_Entry] = []
         self.trades: list[_Entry] = []
+        self.bids: list[_Entry] = []
         self.idle: list[str] = []
         self.balancing: list[str] = []
 
@@ -100,6 +105,15 @@ class _Binding:
         self._take(column, row)
         self.trades.append((position, 2 * row + (column.quantity in _REACTIVE), 1.0, -np.inf, np.inf))
 
+    def add_bid(self, position: int, column: Column) -> None:
+        if (row := self._bids.find(column.id)) is None:
+            raise UnknownNameError(
+                f"the spec has no bid with the id '{column.id}'.{self._bids.suggest(column.id)} "
+                "List it there, with an id, a bus, a price and a max_mw."
+            )
+        self._take(column, row)
+        self.bids.append((position, 2 * row + (column.quantity == "max_mw"), 1.0, -np.inf, np.inf))
+
     def _take(self, column: Column, row: int) -> None:
         first = self._taken.setdefault((column.kind, row, column.quantity), column.header)
         if first != column.header:
@@ -124,14 +138,20 @@ class _Binding:
     def _transactions(self) -> Directory:
         return Directory(self.setup.market.transactions.id)
 
+    @cached_property
+    def _bids(self) -> Directory:
+        return Directory(self.setup.market.bids.id)
 
-def bind_profiles(setup: Setup, profiles: Profiles) -> tuple[Drive, tuple[str, ...]]:
+
+def bind_profiles(setup: Setup, profiles: Profiles) -> tuple[ProfileMap, tuple[str, ...]]:
     """What the columns drive, and notes on those that drive nothing."""
-    binding, price_column, problems = _Binding(setup), None, []
+    binding, single, problems = _Binding(setup), {}, []
     for position, column in enumerate(profiles.columns):
         try:
-            if column.kind == "price":
-                price_column = position
+            if column.kind in ("price", "metered_loss_mw"):
+                single[column.kind] = position
+            elif column.kind == "bid":
+                binding.add_bid(position, column)
             elif column.kind == "transaction":
                 binding.add_trade(position, column)
             else:
@@ -148,17 +168,18 @@ def bind_profiles(setup: Setup, profiles: Profiles) -> tuple[Drive, tuple[str, .
         ]
         if headers
     )
-    return Drive(_feed(binding.elements), _feed(binding.trades), price_column), tuple(notes)
+    maps = map(_column_map, (binding.elements, binding.trades, binding.bids))
+    return ProfileMap(*maps, single.get("price"), single.get("metered_loss_mw")), tuple(notes)
 
 
 def check_amounts(profiles: Profiles) -> None:
-    """As in a spec, a transaction's MW may be zero, but not less."""
-    columns = [position for position, column in enumerate(profiles.columns) if column.quantity == "mw"]
+    """As in a spec, the MW of a transaction or a bid may be zero, but not less."""
+    columns = [position for position, column in enumerate(profiles.columns) if column.quantity in _AMOUNTS]
     problems: list[str] = []
     for first, values in profiles.chunks(_ROWS_CHECKED_AT_ONCE) if columns else ():
         problems += (
-            f"{profiles.where(first + row, columns[n])}: a transaction's MW cannot be negative, as "
-            f"{values[row, columns[n]]:g} is. Write the other direction as a transaction of its own."
+            f"{profiles.where(first + row, columns[n])}: a {profiles.columns[columns[n]].kind}'s MW cannot "
+            f"be negative, as {values[row, columns[n]]:g} is. {_AMOUNTS[profiles.columns[columns[n]].quantity]}"
             for row, n in np.argwhere(values[:, columns] < 0)[:MOST_PROBLEMS_SHOWN].tolist()
         )
         if len(problems) >= MOST_PROBLEMS_SHOWN:
@@ -167,6 +188,6 @@ def check_amounts(profiles: Profiles) -> None:
         raise InputError(*problems)
 
 
-def _feed(entries: list[_Entry]) -> Feed:
+def _column_map(entries: list[_Entry]) -> ColumnMap:
     column, place, factor, *limits = np.array(entries).reshape(-1, 5).T
-    return Feed(column.astype(np.int64), place.astype(np.int64), factor, np.array(limits))
+    return ColumnMap(column.astype(np.int64), place.astype(np.int64), factor, np.array(limits))

@@ -116,8 +116,9 @@ def _trades(study: Study, options: Options) -> Trades:
     fail_where(
         futile,
         lambda at: NotApplicableError(
-            f"{study.network.name}: a MW more from bus {name_some(study.network.nodes.label[futile[at]])} adds "
-            "more than a MW of loss, so no seller covers its own. Check the case, or choose another method."
+            f"{study.network.name}: a MW more from bus {name_some(study.network.nodes.label[futile[at]])} "
+            "adds more than a MW of loss, so no seller covers its own. Check the case, or choose another "
+            "method."
         ),
     )
     return trades

@@ -62,7 +62,7 @@ class Cover:
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """One state on the path. Arrays by node are (nodes, 1) or (nodes, many); in a block, (nodes, intervals)."""
+    """One state on the path. Arrays by node are (nodes, many); in a block, a column is an interval."""
 
     study: Study
     weight: float  # in the integral

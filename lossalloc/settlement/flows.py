@@ -1,0 +1,48 @@
+"""From rows of the profiles to a block of solved states, as `run` would solve each."""
+
+import numpy as np
+
+from lossalloc.arrays import Complexes, Floats
+from lossalloc.errors import LossallocError
+from lossalloc.grid.batch import BlockSolver
+from lossalloc.grid.network import Dispatch, Network
+from lossalloc.market.schedule import leg_power_mva, refuse_overbookings
+from lossalloc.market.study import Study
+from lossalloc.settlement.grids import Grids
+from lossalloc.settlement.job import Job
+
+
+def solve_block(job: Job, values: Floats, solver: BlockSolver) -> tuple[Study, dict[int, LossallocError]]:
+    """The block, and by row why an interval has no power flow."""
+    network, market = job.network, job.profile_map.market(job.market, values)
+    setpoints = job.profile_map.element_mva(network.elements.setpoint_mva, values)
+    errors: dict[int, LossallocError] = {}
+    if case := job.balancing:
+        # The case's own slack is first fixed at what it gives in the interval, without added legs.
+        own = job.profile_map.element_mva(case.elements.setpoint_mva, values)
+        state, errors = solver.attempt(case, _dispatch(case, own))
+        slack = np.flatnonzero(case.elements.slack_weight)
+        balance = state.unscheduled_mva.real[:, case.elements.node[slack]] * case.unscheduled_parts[0][slack]
+        setpoints.real[:, slack] = own.real[:, slack] + balance
+    if market.schedule == "added" and len(market.transactions):
+        legs = leg_power_mva(market.transactions)
+        setpoints[:, setpoints.shape[1] - legs.shape[1] :] = legs
+    state, unsolved = solver.attempt(network, _dispatch(network, setpoints))
+    return Study(state, market, solver), unsolved | errors
+
+
+def solve_interval(job: Job, values: Floats) -> tuple[Job, Study]:
+    """One row of the profiles alone: the job on its grid, and its study. Raises why it has none."""
+    ((_, on_grid),) = Grids(job).of(values[None])
+    if isinstance(on_grid, LossallocError):
+        raise on_grid
+    block, errors = solve_block(on_grid, values[None], BlockSolver())
+    if errors:
+        raise errors[0]
+    study = block.at(0)
+    refuse_overbookings(study)
+    return on_grid, study
+
+
+def _dispatch(network: Network, element_mva: Complexes) -> Dispatch:
+    return Dispatch(element_mva, np.broadcast_to(0j, (len(element_mva), network.node_count)))
