@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.errors import InputError, NoSolutionError
+from lossalloc.errors import NoSolutionError
 from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import marginals
 from lossalloc.grid.state import State
 from lossalloc.grid.stored_state import StoredState, Verdict
 from lossalloc.gridmap import GridMap, grid_map
 from lossalloc.inputs.setup import Setup
-from lossalloc.market.schedule import overbookings
+from lossalloc.market.schedule import refuse_overbookings
 from lossalloc.market.study import Study
 from lossalloc.results import Provenance
 from lossalloc.version import __version__
@@ -19,8 +19,7 @@ from lossalloc.version import __version__
 
 def solved_study(setup: Setup) -> Study:
     study = Study(solve(setup.network), setup.market)
-    if problems := list(overbookings(study)):
-        raise InputError(*problems)
+    refuse_overbookings(study)
     return study
 
 

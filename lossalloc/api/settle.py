@@ -22,10 +22,12 @@ from lossalloc.inputs.binding.profiles import bind_profiles, check_amounts
 from lossalloc.inputs.profiles import Profiles, open_profiles
 from lossalloc.inputs.setup import Setup, load_setup
 from lossalloc.methods.base import GENERATOR_SHARE
+from lossalloc.methods.parties import allocates_to_transactions
 from lossalloc.report.formats.json import to_json
 from lossalloc.settlement.cluster import require_dask
 from lossalloc.settlement.folder import MANIFEST, Folder, check_usable
 from lossalloc.settlement.job import Job
+from lossalloc.settlement.loss_factors import factor_tables
 from lossalloc.settlement.procedure import settle_missing
 from lossalloc.settlement.statement import Statement, StatementProvenance
 from lossalloc.settlement.stored import load_statement, store_statement
@@ -42,6 +44,7 @@ def settle(
     method: str | None = None,
     options: Mapping[str, Any] | None = None,
     price: float | None = None,
+    by: str | None = None,
     reference: str | int = SLACK,
     timezone: str | None = None,
     date_order: str | None = None,
@@ -53,6 +56,7 @@ def settle(
 
     The same call resumes one that was cut short. An interval that fails raises nothing: it is listed in
     `failed_intervals`, and `complete` is false. `reference` is that of the loss factors, as in `factors`.
+    With `by="element"`, a method for buses keeps each generator's and each load's share apart.
     The work goes to `workers` processes, by default one a core, or to the Dask scheduler at `scheduler`.
     """
     _check_workers(workers, scheduler)
@@ -62,7 +66,7 @@ def settle(
     with _checking_meanwhile(table, is_wanted=not (Path(output) / MANIFEST).exists()):
         setup = load_setup(case, request.spec)
         request = request.for_case(setup.network)
-        job, notes = _job(request, setup, table, str(reference), overrides_price=price is not None)
+        job, notes = _job(request, setup, table, str(reference), by, overrides_price=price is not None)
     origin = StatementProvenance(
         **asdict(provenance(setup)),
         profiles=table.name,
@@ -79,9 +83,10 @@ def settle(
     reason = why_not_compensated(job.method_name, allocation) if allocation else None
     if reason and job.market.wants_compensation:
         job, notes = replace(job, compensation_options=None), (*notes, reason)
+    job = replace(job, is_supplied=bool(allocation and allocation.is_supplied))
     with folder.claimed():
         settle_missing(job, table, folder, workers, scheduler)
-        totals = Totals(job, table, map(folder.summary, range(job.chunk_count)))
+        totals = Totals(job, table, map(folder.summary, range(len(job.chunk_lengths(table.months)))))
         statement = _statement(job, origin, totals, (*notes, *request.option_notes(_options(job))))
         store_statement(folder, statement, to_json(statement))
     if other is not None:
@@ -104,11 +109,11 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
 
 
 def _job(
-    request: Request, setup: Setup, profiles: Profiles, reference: str, overrides_price: bool
+    request: Request, setup: Setup, profiles: Profiles, reference: str, by: str | None, overrides_price: bool
 ) -> tuple[Job, tuple[str, ...]]:
-    network, (drive, notes) = setup.network, bind_profiles(setup, profiles)
-    if overrides_price and drive.price_column is not None:
-        drive = replace(drive, price_column=None)
+    network, (profile_map, notes) = setup.network, bind_profiles(setup, profiles)
+    if overrides_price and profile_map.price_column is not None:
+        profile_map = replace(profile_map, price_column=None)
         notes += (f"The price of {request.price:g} takes the place of the column price.",)
     nothing = np.zeros(network.node_count)
     chosen = find_reference(reference, network, nothing, nothing)
@@ -118,18 +123,34 @@ def _job(
         network=network,
         balancing=setup.balancing,
         market=setup.market,
-        drive=drive,
+        profile_map=profile_map,
+        listed=network,
+        element_rows=np.arange(len(network.elements.node)),
+        by=_rows(request, setup, by),
         method_name=request.method.name,
         options=request.options(request.method.options),
         generator_share=request.options([GENERATOR_SHARE])[GENERATOR_SHARE.name],
         compensation_options=None,
-        price=float(request.price) if request.price is not None and drive.price_column is None else None,
+        price=float(request.price)
+        if request.price is not None and profile_map.price_column is None
+        else None,
         reference=chosen,
         intervals=len(profiles),
     )
     if setup.market.wants_compensation and job.by == "transaction":
         job = replace(job, compensation_options=request.options(COMPENSATION_OPTIONS))
     return job, (*setup.notes, *stored_state_verdict(setup).notes, *notes)
+
+
+def _rows(request: Request, setup: Setup, by: str | None) -> str:
+    to_transactions = allocates_to_transactions(request.method, setup.market)
+    kept = ("transaction",) if to_transactions else ("bus", "element")
+    if by not in (None, *kept):
+        raise InputError(
+            f"--by: a settlement with {request.method.name} keeps its shares by {' or by '.join(kept)}, "
+            f"not by '{by}'. Every statement has tables by owner and by zone as well."
+        )
+    return by or kept[0]
 
 
 def _options(job: Job) -> dict[str, Any]:
@@ -147,6 +168,7 @@ def _inputs(request: Request, job: Job, origin: StatementProvenance) -> dict[str
         "options": {name: value for name, value in _options(job).items() if name in request.given_options},
         "price": job.price,
         "reference": job.reference.name,
+        "by": job.by if job.by == "element" else None,
     }
 
 
@@ -174,7 +196,7 @@ def _checking_meanwhile(profiles: Profiles, is_wanted: bool) -> Iterator[None]:
 def _statement(job: Job, origin: StatementProvenance, totals: Totals, notes: tuple[str, ...]) -> Statement:
     times, failures = totals.series["time"], totals.failures
     last = pd.Timedelta(seconds=round(3600 * totals.series["hours"].iloc[-1]))
-    factors, zone_factors, grid = totals.of_factors()
+    factors, zone_factors, grid = factor_tables(job, totals.sums)
     if failures:
         notes += (
             f"The statement is incomplete: {len(failures):,} of {job.intervals:,} intervals failed, and are "

@@ -30,6 +30,11 @@ def _settle(folder: str, **arguments: Any) -> "lossalloc.Statement":
 @flags.options
 @flags.price
 @click.option(
+    "--by",
+    type=click.Choice(["transaction", "bus", "element"], case_sensitive=False),
+    help="With element, a method for buses keeps each generator and load apart.",
+)
+@click.option(
     "--reference",
     default="slack",
     show_default=True,

@@ -74,7 +74,9 @@ class ChunkFigures:
             "sums": self._sums(),
         }
         names = self._by_interval if self.is_settled.any() else ()
-        return SettledChunk(self._chunk.number, summary, {n: parquet_bytes(self._long_table(n)) for n in names})
+        return SettledChunk(
+            self._chunk.number, summary, {n: parquet_bytes(self._long_table(n)) for n in names}
+        )
 
     def _sums(self) -> dict[str, Any]:
         labels, sums = dict[str, Texts](), defaultdict[str, dict[str, Any]](lambda: defaultdict(float))

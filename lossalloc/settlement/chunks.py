@@ -35,7 +35,10 @@ class ChunkSettler:
         self._detailed = tuple(table for table in DETAILED if table != "parties" or has_owners)
 
     def settle(self, chunk: Chunk) -> SettledChunk:
-        figures, size = ChunkFigures(chunk, self._job.prices(chunk.values), self._detailed), self._job.block_size
+        figures, size = (
+            ChunkFigures(chunk, self._job.prices(chunk.values), self._detailed),
+            self._job.block_size,
+        )
         # A threaded BLAS adds up in an order that depends on its threads.
         with self._thread_pools.limit(limits=1):
             for rows, job in self._grids.of(chunk.values):

@@ -8,8 +8,8 @@ from importlib.util import find_spec
 from typing import Any
 
 from lossalloc.errors import InputError
-from lossalloc.settlement.processes import Workers
 from lossalloc.settlement.checkpoint import SettledChunk
+from lossalloc.settlement.processes import Workers
 from lossalloc.settlement.worker import settle_chunk
 
 CONNECT_SECONDS, WAIT_FOR_A_WORKER_SECONDS = 10, 60

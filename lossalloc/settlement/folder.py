@@ -12,8 +12,8 @@ from filelock import FileLock, Timeout
 
 from lossalloc.atomic import write_atomically
 from lossalloc.errors import InputError, name_some
-from lossalloc.settlement.job import code_digest
 from lossalloc.settlement.checkpoint import DETAILED, SettledChunk
+from lossalloc.settlement.job import code_digest
 from lossalloc.version import __version__
 
 FORMAT = 2

@@ -8,12 +8,12 @@ from contextlib import AbstractContextManager, closing
 
 from lossalloc.grid.batch.threads import thread_count
 from lossalloc.progress import progress
+from lossalloc.settlement.checkpoint import SettledChunk
 from lossalloc.settlement.chunks import ChunkSettler
 from lossalloc.settlement.cluster import cluster_workers
 from lossalloc.settlement.folder import Folder
 from lossalloc.settlement.job import Chunk, Job, Timeline, chunks_of, code_digest
 from lossalloc.settlement.processes import Workers, local_workers
-from lossalloc.settlement.checkpoint import SettledChunk
 
 # Workers take a second or two to start. A job that is surely longer, in intervals times nodes, gets them at
 # once. Any other gets them when its first chunks show that the rest would take longer.

@@ -51,7 +51,9 @@ def shares(job: Job, groupings: dict[str, Grouping], study: Study, values: Float
     if job.by == "transaction":
         tables = [table("allocation", job.by), table("owners", "owner"), table("zones", "zone")]
     else:
-        present = {n: Grouping(g.label, g.row[job.element_rows]) for n, g in groupings.items() if g.row is not None}
+        present = {
+            n: Grouping(g.label, g.row[job.element_rows]) for n, g in groupings.items() if g.row is not None
+        }
         tables = [replace(table("allocation", "element"), groupings=present)]
     gap = series["loss_mw"] - tables[0].columns["loss_mw"].sum(axis=-1)
     series["unallocated_mw"] = np.where(np.abs(gap) > ROUNDING_MW, gap, 0.0)

@@ -13,15 +13,15 @@ import pyarrow.parquet as pq
 from lossalloc.arrays import texts
 from lossalloc.errors import InputError
 from lossalloc.gridmap import GridMap
-from lossalloc.settlement.folder import GRID, SERIES, STATEMENT, Folder, json_bytes, read_manifest
-from lossalloc.settlement.sums import plain_numbers
 from lossalloc.settlement.checkpoint import parquet_bytes
+from lossalloc.settlement.folder import GRID, SERIES, STATEMENT, Folder, json_bytes, read_manifest
 from lossalloc.settlement.statement import (
     CompensationStatement,
     FailedInterval,
     Statement,
     StatementProvenance,
 )
+from lossalloc.settlement.sums import plain_numbers
 
 # Where one of these is null in every row, it is still text. Any other such column holds numbers.
 _TEXT_COLUMNS = ("month", "zone", "id", "bus")

@@ -7,14 +7,12 @@ import numpy as np
 import pandas as pd
 
 from lossalloc.arrays import Floats, ratio, selection, sum_by
-from lossalloc.grid.network import DEAD
-from lossalloc.gridmap import GridMap, grid_map
 from lossalloc.methods.parties import groups
 from lossalloc.settlement.cents import CENTS, apportion, in_cents
 from lossalloc.settlement.job import Job, Timeline
 from lossalloc.settlement.shares import UNUSED_GRID
-from lossalloc.settlement.sums import MonthlySums
 from lossalloc.settlement.statement import CompensationStatement, FailedInterval
+from lossalloc.settlement.sums import MonthlySums
 
 MOST_NOTES = 10
 _GROUPINGS = {"allocation": "party", "owners": "owner", "zones": "zone"}
@@ -92,7 +90,7 @@ class Totals:
         (parties, by_party), (_, by_owner), (_, by_zone) = found
         if not parties:  # every interval failed
             return [([], dict.fromkeys(("loss_mwh", "cost"), np.zeros((len(self._months), 0))))] * len(found)
-        # Transactions and elements make up owners, and buses zones. The other grouping cuts across the parties.
+        # Transactions or elements make up owners, and buses zones. The other grouping cuts across them.
         if job.by == "bus":
             whole, across, group = by_zone, by_owner, groups(job.network.buses.zone, "zone")[1]
         elif job.by == "element":

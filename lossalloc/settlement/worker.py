@@ -10,9 +10,9 @@ from queue import SimpleQueue
 from typing import Any
 
 from lossalloc.errors import InputError
+from lossalloc.settlement.checkpoint import SettledChunk
 from lossalloc.settlement.chunks import ChunkSettler
 from lossalloc.settlement.job import Chunk, code_digest
-from lossalloc.settlement.checkpoint import SettledChunk
 from lossalloc.version import __version__
 
 _latest = threading.local()

@@ -73,7 +73,7 @@ def test_each_kind_of_failure_is_listed_and_left_out(tmp_path):
     assert list(statement.months["failed"]) == [1, 2]
     one = lossalloc.run(ring(), spec | {"transactions": [TRADE | {"mw": 5}]})
     assert statement.total_loss_mwh == pytest.approx(one.total_loss_mw)
-    assert statement.compensation.payment == pytest.approx(one.compensation.payment, abs=0.005)
+    assert list(statement.compensation.months["payment"]) == [round(one.compensation.payment / 2, 2)] * 2
 
 
 @pytest.mark.parametrize(("loads", "failed"), [([50, 9000] + [50] * 38, 1), ([9000] * 2, 2)])

@@ -77,7 +77,7 @@ def long_chunks(monkeypatch):
 
 
 @pytest.mark.parametrize("grid", awkward_grids.GRIDS, ids=lambda grid: grid.__name__)
-def test_stacked_intervals_on_awkward_grids(tmp_path, long_chunks, grid):
+def test_a_block_on_awkward_grids(tmp_path, long_chunks, grid):
     net, random = grid(), np.random.default_rng(7)
     columns = {
         f"{kind}.{index}.p_mw": power * random.uniform(-0.3, 1.2, 2)
@@ -102,7 +102,7 @@ def test_every_method_for_buses_on_awkward_grids(tmp_path, long_chunks, grid, me
 @pytest.mark.parametrize(
     ("method", "options"), [("tracing", {}), ("zbus", {}), ("itl", {}), ("itl", {"reference": "D"})]
 )
-def test_a_stack_across_two_months_whose_elements_change_sides(tmp_path, long_chunks, method, options):
+def test_two_months_whose_elements_change_sides(tmp_path, long_chunks, method, options):
     net = ring()
     pp.create_storage(net, 40, 0, 100)
     columns = COLUMNS | {"storage.0.p_mw": [30, -95, 0]}

@@ -179,7 +179,8 @@ def check_amounts(profiles: Profiles) -> None:
     for first, values in profiles.chunks(_ROWS_CHECKED_AT_ONCE) if columns else ():
         problems += (
             f"{profiles.where(first + row, columns[n])}: a {profiles.columns[columns[n]].kind}'s MW cannot "
-            f"be negative, as {values[row, columns[n]]:g} is. {_AMOUNTS[profiles.columns[columns[n]].quantity]}"
+            f"be negative, as {values[row, columns[n]]:g} is. "
+            f"{_AMOUNTS[profiles.columns[columns[n]].quantity]}"
             for row, n in np.argwhere(values[:, columns] < 0)[:MOST_PROBLEMS_SHOWN].tolist()
         )
         if len(problems) >= MOST_PROBLEMS_SHOWN:
