@@ -202,7 +202,7 @@ def test_format_1_still_opens():
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("settlement.json", '{"format": 2, "inputs": {}}', "format 2, from a later lossalloc"),
+        ("settlement.json", '{"format": 99, "inputs": {}}', "format 99, from a later lossalloc"),
         ("statement.json", "[]", "damaged"),
         ("intervals.parquet", "", "damaged"),
     ],
