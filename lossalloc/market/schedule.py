@@ -76,4 +76,4 @@ def refuse_overbookings(study: Study) -> None:
                     "top of the case."
                 )
 
-    fail_where(over.any(axis=0), lambda at: InputError(*problems(at)))
+    fail_where(over[0] | over[1], lambda at: InputError(*problems(at)))

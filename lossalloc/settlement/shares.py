@@ -80,5 +80,5 @@ def _scaled(allocation: Allocation, modelled_mw: Floats, metered_mw: Floats) -> 
         )
         notes += (Note("metered loss", text, at),)
     columns = {name: v * factor if name.endswith("_mw") else v for name, v in allocation.columns.items()}
-    scaled = {"loss_mw": allocation.loss_mw * factor, "scale": allocation.scale * factor}
-    return replace(allocation, **scaled, columns=columns, notes=notes)
+    loss, scale = allocation.loss_mw * factor, allocation.scale * factor
+    return replace(allocation, loss_mw=loss, scale=scale, columns=columns, notes=notes)

@@ -58,14 +58,16 @@ class BlockSolver:
             except NoSolutionError as error:
                 errors[row] = error.with_traceback(None)
                 flows.voltage[row], flows.held[row] = 1, ~np.isnan(network.nodes.voltage_setpoint)
-        return State(network, dispatch, *map(np.asfortranarray, (flows.voltage, flows.held))), errors
+        return State(
+            network, dispatch, np.asfortranarray(flows.voltage), np.asfortranarray(flows.held)
+        ), errors
 
     def marginals(self, state: State) -> Marginals:
         """As `grid.sensitivity.marginals`. For a block, it raises FailedIntervalsError."""
         if not state.is_block:
             return marginals(state)
         network, count = state.network, len(state.voltage)
-        voltage, held = (np.array(values, order="C") for values in (state.voltage, state.held))
+        voltage, held = np.array(state.voltage, order="C"), np.array(state.held, order="C")
         flows = Flows.blank(count, 0)._replace(voltage=voltage, held=held)
         found = np.zeros((4, network.node_count, count))
         if count > 1:

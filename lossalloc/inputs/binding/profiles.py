@@ -168,8 +168,10 @@ def bind_profiles(setup: Setup, profiles: Profiles) -> tuple[ProfileMap, tuple[s
         ]
         if headers
     )
-    maps = map(_column_map, (binding.elements, binding.trades, binding.bids))
-    return ProfileMap(*maps, single.get("price"), single.get("metered_loss_mw")), tuple(notes)
+    elements, trades, bids = map(_column_map, (binding.elements, binding.trades, binding.bids))
+    return ProfileMap(elements, trades, bids, single.get("price"), single.get("metered_loss_mw")), tuple(
+        notes
+    )
 
 
 def check_amounts(profiles: Profiles) -> None:
