@@ -1,5 +1,6 @@
 """The AC power flow by Newton's method, with reactive limits."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 
@@ -9,7 +10,7 @@ from lossalloc.arrays import Bools, Complexes, Floats
 from lossalloc.errors import NoSolutionError
 from lossalloc.grid.jacobian import Jacobian, scheduled_power
 from lossalloc.grid.network import Dispatch, Network
-from lossalloc.grid.regulation import fixed_magnitude, next_limits, reactive_mismatch
+from lossalloc.grid.regulation import fixed_magnitude, next_limits, reactive_mismatch, stored_limits
 from lossalloc.grid.starts import starting_points
 from lossalloc.grid.state import State
 
@@ -31,25 +32,44 @@ def solve(network: Network, dispatch: Dispatch | None = None, start: Complexes |
     """Solve `dispatch`, by default the case's own. `start` is tried before the usual starting points.
 
     With reactive limits, all generators start out holding their voltage. Those beyond a limit are fixed
-    at it together, and stay there unless `releases_limits` is set, as in MATPOWER and pandapower. So `start`
-    cannot change the answer.
+    at it together. They stay there, as in MATPOWER and pandapower, unless `releases_limits` is set. Either
+    way, `start` cannot change the answer.
     """
-    dispatch = dispatch or network.dispatch
-    nodes, at_limit = network.nodes, np.zeros(network.node_count)
-    releases = np.zeros(network.node_count)
+    dispatch, settings = dispatch or network.dispatch, network.settings
+    try:
+        return _solve_within_limits(network, dispatch, start, np.zeros(network.node_count))
+    except NoSolutionError:
+        # A stressed grid may have no solution until the machines that its file has at a limit are put there.
+        if settings.reactive_limits and settings.releases_limits and (stored := stored_limits(network)).any():
+            with suppress(NoSolutionError):
+                return _solve_within_limits(network, dispatch, None, stored)
+        raise
+
+
+def _solve_within_limits(
+    network: Network, dispatch: Dispatch, start: Complexes | None, at_limit: Floats
+) -> State:
+    nodes, releases = network.nodes, np.zeros(network.node_count)
+    before_release: State | None = None
     while True:
         schedule, held = network.schedule(dispatch), ~np.isnan(nodes.voltage_setpoint) & (at_limit == 0)
         limit = np.where(at_limit > 0, nodes.q_max_mvar, nodes.q_min_mvar)
         schedule[0, at_limit != 0] += 1j * limit[at_limit != 0] / network.base_mva
-        state = State(network, dispatch, _solve_from_any_start(network, schedule, held, start), held)
+        try:
+            state = State(network, dispatch, _solve_from_any_start(network, schedule, held, start), held)
+        except NoSolutionError:
+            if before_release is None:
+                raise
+            return before_release
         if not network.settings.reactive_limits:
             return state
         following = next_limits(network, at_limit, state.voltage, state.unscheduled_mva.imag)
-        releases += (at_limit != 0) & (following == 0)
-        following = np.where((at_limit != 0) & (releases > MOST_RELEASES), at_limit, following)
+        released = (at_limit != 0) & (following == 0)
+        releases += released
+        following = np.where(released & (releases > MOST_RELEASES), at_limit, following)
         if (following == at_limit).all():
             return state
-        at_limit, start = following, state.voltage
+        at_limit, start, before_release = following, state.voltage, state if released.any() else None
 
 
 def limits_stand(network: Network, schedule: Complexes, voltage: Complexes, held: Bools) -> bool:

@@ -11,6 +11,7 @@ from lossalloc.grid.network import Network, per_network
 
 REACTIVE_LIMIT_MARGIN_MVAR = 1e-6
 RELEASE_MARGIN_PU = 1e-7
+STORED_MARGIN_PU = 5e-4  # files round their voltages
 
 
 def fixed_magnitude(network: Network, held: Bools) -> Floats:
@@ -58,6 +59,14 @@ def next_limits(network: Network, at_limit: Floats, voltage: Complexes, output_m
     if beyond.any() or not network.settings.releases_limits:
         return np.where(beyond, np.sign(excess), at_limit)
     return np.where(_could_regulate(network, at_limit, held, voltage, output_mvar), 0, at_limit)
+
+
+def stored_limits(network: Network) -> Floats:
+    """The limits in the case's own solution, to judge by the voltages that miss their set-point."""
+    nodes = network.nodes
+    lack = nodes.voltage_setpoint - np.abs(nodes.stored_voltage[nodes.regulated_node])
+    upper = (lack > STORED_MARGIN_PU) & np.isfinite(nodes.q_max_mvar)
+    return upper - 1.0 * ((lack < -STORED_MARGIN_PU) & np.isfinite(nodes.q_min_mvar))
 
 
 def _could_regulate(

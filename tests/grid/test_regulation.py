@@ -96,6 +96,13 @@ def test_a_machine_leaves_its_limit_only_where_the_setting_says_so(plain):
     assert (abs(released.voltage[D]), released.unscheduled_mva.imag[C]) == pytest.approx((1, 5))
 
 
+def test_a_target_out_of_reach_is_met_at_the_limit_of_the_stored_solution(plain):
+    limited = solve(regulated(plain, {C: (C, 0.9, 1, -5, 5)}, reactive_limits=True))
+    network = regulated(plain, {C: (E, 0.3, 1, -5, 5)}, reactive_limits=True, releases_limits=True)
+    network = replace(network, nodes=replace(network.nodes, stored_voltage=limited.voltage))
+    assert solve(network).loss_mw == pytest.approx(limited.loss_mw)
+
+
 def test_after_release_every_machine_is_on_the_right_side_of_its_set_point():
     network = study_of(shipped("ieee118")).network
     setpoint = network.nodes.voltage_setpoint + np.random.default_rng(1).normal(0, 0.02, network.node_count)
