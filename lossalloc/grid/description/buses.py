@@ -19,6 +19,7 @@ class BusTable(Table):
     y: Floats = column(float, np.nan)
     in_service: Bools = column(bool, True)
     is_star_point: Bools = column(bool, False)  # inside a three-winding transformer; users do not see it
+    precedence: Ints = column(np.int64, 0)  # of a node's buses, the highest counts in `averages_load_parts`
     stored_voltage: Complexes = column(complex, np.nan)  # per unit, as saved with the file
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lossalloc.arrays import Bools, Complexes, Floats, Ints, Texts, ratio
+from lossalloc.grid.description.buses import BusTable
 from lossalloc.grid.description.table import NONE, Table, column
 
 # The network lists its elements in this order of kinds, and within a kind in the order of their rows.
@@ -59,6 +60,13 @@ class ElementTable(Table):
     slack_weight: Floats = column(float, 0)  # in a distributed slack, and among the slacks of one node
     is_dispatchable: Bools = column(bool, False)  # the pool may move it along its cost
     stored_mva: Complexes = column(complex, np.nan)  # its solved power, as saved with the file
+
+    @property
+    def holds_voltage(self) -> Bools:
+        return ~np.isnan(self.voltage_setpoint) & (self.source_impedance == 0)
+
+    def is_running(self, buses: BusTable) -> Bools:
+        return self.in_service & buses.in_service[self.bus]
 
 
 def load_parts(

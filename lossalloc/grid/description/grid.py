@@ -27,6 +27,7 @@ class Defaults:
     releases_limits: bool = False  # a generator at a reactive limit may return to its set-point
     # pandapower's rule: the mean parts of a node's loads apply to all that does not hold its voltage.
     averages_load_parts: bool = False
+    refuses_rival_setpoints: bool = False  # otherwise the first that holds a bus counts, with a note
     drops_open_branches: bool = False  # a branch with an open end is out of service, and not charged
 
 
@@ -56,6 +57,10 @@ class Grid:
     defaults: Defaults = Defaults()
     wording: Wording = Wording()
     stored_loss_mw: float = np.nan  # where the file states it; otherwise it follows from the stored voltages
+
+    @property
+    def has_slack(self) -> bool:
+        return bool((self.elements.is_slack & self.elements.is_running(self.buses)).any())
 
     def __post_init__(self) -> None:
         for name, groups in [
