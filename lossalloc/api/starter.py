@@ -32,6 +32,6 @@ def starter_spec(case: CaseSource, *, from_pool: str | None = None) -> str:
         for text in ambitious:
             path.write_text(text, encoding="utf-8")
             with suppress(LossallocError):
-                run(setup.case.net, path)
+                run(setup.case, path)
                 return text
     return plainest

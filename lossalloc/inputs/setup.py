@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 from lossalloc.arrays import Texts
+from lossalloc.grid.building import BuiltNetwork, build_network
+from lossalloc.grid.building.labels import bus_labels
+from lossalloc.grid.description import Grid
 from lossalloc.grid.network import Network
 from lossalloc.grid.newton import solve
 from lossalloc.grid.slack import with_slack_moved, with_slack_weights
@@ -15,8 +18,6 @@ from lossalloc.inputs.binding.groups import with_owners, with_zones
 from lossalloc.inputs.binding.market import bind_market
 from lossalloc.inputs.binding.names import Directory, Names
 from lossalloc.inputs.cases import Case, load_case
-from lossalloc.inputs.conversion.checks import has_slack
-from lossalloc.inputs.conversion.labels import bus_labels
 from lossalloc.inputs.spec import Spec
 from lossalloc.market.schedule import with_added
 from lossalloc.market.study import Market
@@ -29,6 +30,7 @@ class Setup:
     case: Case
     spec: Spec
     numbering: str  # whether buses go by "name" or by "index"
+    built: BuiltNetwork  # the case's own network, and where its parts stand in the grid
     network: Network  # with any added transactions among its elements
     balancing: (
         Network | None
@@ -39,24 +41,20 @@ class Setup:
 
 
 def load_setup(source: Any, spec: Spec) -> Setup:
-    case = load_case(source)
-    from lossalloc.inputs.conversion.convert import convert  # imports pandapower
+    case = source if isinstance(source, Case) else load_case(source)
+    labels, numbering = bus_labels(case.grid, spec.buses, spec.where("buses"))
+    grid = _with_missing_slack(case.grid, labels, spec.power_flow.slack)
+    built = build_network(grid, case.name, power_flow.settings(spec, grid.defaults), labels)
+    network, notes = built.network, [*case.notes, *built.notes]
 
-    net = case.net
-    labels, numbering = bus_labels(net.bus, spec.buses, spec.where("buses"))
-    _supply_missing_slack(net, labels, spec.power_flow.slack)
-    conversion = convert(case, labels, power_flow.settings(spec, net))
-    network, notes = conversion.network, [*case.notes, *conversion.notes]
-
-    binder = Binder(spec, Names(network, numbering))
+    binder = Binder(spec, Names(network, numbering, grid.wording.index))
     chosen_slack = power_flow.chosen_slack_weights(binder)
-    market = bind_market(binder, net)
+    market = bind_market(binder, grid)
     network, transactions = with_owners(binder, with_zones(binder, network), market.transactions)
     binder.finish()
 
-    if power_flow.is_distributed_by_the_case(spec, net):
-        power_flow.check_case_slack_weights(case.name, net, conversion.case_slack_weights)
-        network = with_slack_weights(network, conversion.case_slack_weights)
+    if power_flow.is_distributed_by_the_case(spec, grid.defaults):
+        network = with_slack_weights(network, power_flow.case_slack_weights(built))
         if chosen_slack is None and network.slack.weights.nnz == len(network.slack.node):
             notes.append(
                 "The case gives only one bus a slack_weight, so the slack is not shared. "
@@ -77,10 +75,14 @@ def load_setup(source: Any, spec: Spec) -> Setup:
     if spec.schedule == "added":
         network = with_added(network, transactions)
     market = replace(market, transactions=transactions)
-    return Setup(case, spec, numbering, network, balancing, market, Names(network, numbering), tuple(notes))
+    names = Names(network, numbering, grid.wording.index)
+    return Setup(case, spec, numbering, built, network, balancing, market, names, tuple(notes))
 
 
-def _supply_missing_slack(net: Any, labels: Texts, chosen: str | None) -> None:
+def _with_missing_slack(grid: Grid, labels: Texts, chosen: str | None) -> Grid:
     """In a case without any slack, the generators at the chosen bus become it."""
-    if chosen is not None and not has_slack(net) and (bus := Directory(labels).find(chosen)) is not None:
-        net.gen["slack"] = np.equal(net.gen["bus"], net.bus.index[bus])
+    if chosen is None or grid.has_slack or (bus := Directory(labels).find(chosen)) is None:
+        return grid
+    elements, row = grid.elements, np.flatnonzero(~grid.buses.is_star_point)[bus]
+    is_slack = (elements.bus == row) & (elements.kind == "gen") & elements.holds_voltage
+    return replace(grid, elements=elements.with_columns(is_slack=is_slack))

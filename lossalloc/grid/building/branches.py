@@ -1,6 +1,6 @@
 """The admittances of the live branches, at their taps' positions.
 
-With the impedance z and the shunts y moved to the bus's side of the to end's ratio, and t = from_ratio / to_ratio:
+With the impedance z and the shunts y moved past the to end's ratio, and t = from_ratio / to_ratio:
 
     y_ff = (1/z + y_from) / |t|²      y_ft = -1 / (z conj(t))
     y_tf = -1 / (z t)                 y_tt = 1/z + y_to
@@ -77,7 +77,10 @@ def _at_tap_positions(grid: Grid, live: Ints, labels: Texts, name: str) -> Branc
         return result
 
     resistance, reactance = product(steps.resistance_factor[step]), product(steps.reactance_factor[step])
-    conductance, susceptance = product(steps.conductance_factor[step]), product(steps.susceptance_factor[step])
+    conductance, susceptance = (
+        product(steps.conductance_factor[step]),
+        product(steps.susceptance_factor[step]),
+    )
     shunts = {name: getattr(branches, name) for name in ("from_shunt", "to_shunt", "middle_shunt")}
     impedance = branches.impedance.real * resistance + 1j * (branches.impedance.imag * reactance)
     return branches.with_columns(

@@ -145,7 +145,10 @@ def _admittance(grid: Grid, topology: Topology, branches: Branches, node_shunt: 
     start = np.concatenate([branches.from_node, topology.element_node[behind]])
     end = np.concatenate([branches.to_node, topology.source_node[behind]])
     diagonal = np.arange(len(node_shunt))
-    cells = np.concatenate([start, start, end, end, diagonal]), np.concatenate([start, end, start, end, diagonal])
+    cells = (
+        np.concatenate([start, start, end, end, diagonal]),
+        np.concatenate([start, end, start, end, diagonal]),
+    )
     values = [branches.y_ff, series, branches.y_ft, -series, branches.y_tf, -series, branches.y_tt, series]
     return sp.csr_array((np.concatenate([*values, node_shunt]), cells), shape=(len(diagonal), len(diagonal)))
 

@@ -55,7 +55,11 @@ def build_controls(grid: Grid, topology: Topology, name: str) -> Controls:
     if len(rivals) > 1:
         notes.append(Note("more rival set-points", f"Set-points disagree at {len(rivals)} buses in all."))
     for kind, found, text in [
-        ("regulated bus lost", is_lost, "is dead or in another island, so the set-point holds at its own bus"),
+        (
+            "regulated bus lost",
+            is_lost,
+            "is dead or in another island, so the set-point holds at its own bus",
+        ),
         ("regulated buses differ", ~is_heard, "is not that of the first machine at its bus, which counts"),
     ]:
         if found.any():

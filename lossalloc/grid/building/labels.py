@@ -50,7 +50,9 @@ def describe_elements(elements: ElementTable, rows: Ints) -> list[str]:
     """For messages: "gen 3 ('North')", or "gen 7"."""
     return [
         f"{kind} {index} ('{name}')" if name else f"{kind} {index}"
-        for kind, index, name in zip(elements.kind[rows], elements.index[rows], elements.name[rows], strict=True)
+        for kind, index, name in zip(
+            elements.kind[rows], elements.index[rows], elements.name[rows], strict=True
+        )
     ]
 
 

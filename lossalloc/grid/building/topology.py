@@ -42,7 +42,9 @@ def live_topology(grid: Grid) -> Topology:
     sources = np.flatnonzero(is_running & (elements.source_impedance != 0))
     is_open &= is_on
     # The nodes without a bus get theirs as a stand-in, for their base voltage.
-    node_bus = np.concatenate([np.unique(bus_node, return_index=True)[1], elements.bus[sources], ends[is_open]])
+    node_bus = np.concatenate(
+        [np.unique(bus_node, return_index=True)[1], elements.bus[sources], ends[is_open]]
+    )
     first_end = len(node_bus) - int(is_open.sum())
     end_node, element_node = bus_node[ends], bus_node[elements.bus]
     end_node[is_open] = np.arange(first_end, len(node_bus))

@@ -35,6 +35,7 @@ class ElementTable(Table):
     index: Texts = column(str, "")  # left empty, it counts the rows of its kind and end from 0
     name: Texts = column(str, "")
     owner: Texts = column(str, "")
+    profile: Texts = column(str, "")  # the name of the time series that the file assigns to it
     end: Texts = column(str, "")  # "from" or "to", for the two rows of a "dcline"
     in_service: Bools = column(bool, True)
     power_mva: Complexes = column(complex, 0)  # at 1 pu, and negative for a load

@@ -1,12 +1,12 @@
 """The spec's transactions, bids and limits, on the network."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from lossalloc.arrays import Floats, Ints, Sparse, texts
+from lossalloc.grid.description import Grid
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.binding.groups import bid_owners
 from lossalloc.inputs.binding.pool_costs import bind_pool_costs
@@ -17,7 +17,7 @@ from lossalloc.market.transactions import NO_ISLAND, Transactions
 IGO, SLACK = "igo", "slack"
 
 
-def bind_market(binder: Binder, net: Any) -> Market:
+def bind_market(binder: Binder, grid: Grid) -> Market:
     spec = binder.spec
     bids = _bids(binder)
     transactions = _transactions(binder, bids)
@@ -31,7 +31,7 @@ def bind_market(binder: Binder, net: Any) -> Market:
         limits=joined(*_limits(binder), case_ratings(binder.network)),
         zetas=zetas,
         branch_costs=_branch_costs(binder) if spec.branch_costs else None,
-        pool_costs=bind_pool_costs(binder, net),
+        pool_costs=bind_pool_costs(binder, grid),
         wants_compensation=bool(spec.bids or transactions.igo_share.any() or transactions.own_shares.nnz),
         where=spec.where,
     )

@@ -51,22 +51,22 @@ def _fold(label: str) -> str:
 
 
 class Names:
-    def __init__(self, network: Network, numbering: str) -> None:
+    def __init__(self, network: Network, numbering: str, index_word: str = "index") -> None:
         self.network = network
-        self._numbering = numbering
+        self._numbering, self._index_word = numbering, index_word
         self._buses = Directory(network.buses.label)
 
     def bus(self, label: str, *, may_be_dead: bool = False) -> int:
         bus = self._buses.find(label)
         if bus is None:
-            known = "their names" if self._numbering == "name" else "their pandapower index"
+            known = "their names" if self._numbering == "name" else f"their {self._index_word}"
             by_index = (
                 self._numbering == "name" and label.isdigit() and not self.network.buses.label[0].isdigit()
             )
             raise UnknownNameError(
                 f"{self.network.name} has no bus '{label}'.{self._buses.suggest(label)} "
                 f"Its buses go by {known}: {name_some(self.network.buses.label, 3)}."
-                + " To use the pandapower index, write `buses: index`."
+                + f" To use the {self._index_word}, write `buses: index`."
                 * by_index
             )
         if self.network.buses.node[bus] == DEAD and not may_be_dead:
@@ -113,7 +113,7 @@ class Names:
         if found is None:
             raise UnknownNameError(
                 f"{self.network.name} has no '{reference}' in service.{directory.suggest(key)} "
-                "Write KIND.ID, such as gen.3, with the element's pandapower index or its name."
+                f"Write KIND.ID, such as gen.3, with the element's {self._index_word} or its name."
             )
         members = groups[found]
         indices = dict.fromkeys(self.network.elements.index[members])

@@ -1,11 +1,11 @@
 """The spec's power-flow settings, on top of those stored in the case."""
 
-from typing import Any
-
 import numpy as np
 
 from lossalloc.arrays import Floats
 from lossalloc.errors import InputError
+from lossalloc.grid.building import BuiltNetwork
+from lossalloc.grid.description import Defaults
 from lossalloc.grid.network import Settings
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.spec import Spec
@@ -14,21 +14,23 @@ from lossalloc.inputs.spec import Spec
 BALANCING_KINDS = ("ext_grid", "gen", "sgen", "storage")
 
 
-def settings(spec: Spec, net: Any) -> Settings:
+def settings(spec: Spec, defaults: Defaults) -> Settings:
     given = spec.power_flow
-    reactive_limits = _switch(spec, net, "reactive_limits", stored_as="enforce_q_lims")
-    return Settings(reactive_limits, given.start, given.tolerance_mva, given.max_iterations)
+    reactive_limits = _switch(spec, defaults, "reactive_limits")
+    return Settings(
+        reactive_limits, given.start, given.tolerance_mva, given.max_iterations, defaults.releases_limits
+    )
 
 
-def is_distributed_by_the_case(spec: Spec, net: Any) -> bool:
-    return _switch(spec, net, "distributed_slack", stored_as="distributed_slack")
+def is_distributed_by_the_case(spec: Spec, defaults: Defaults) -> bool:
+    return _switch(spec, defaults, "distributed_slack")
 
 
-def _switch(spec: Spec, net: Any, name: str, stored_as: str) -> bool:
-    """The spec's true or false, or else the setting that pandapower keeps with the net."""
+def _switch(spec: Spec, defaults: Defaults, name: str) -> bool:
+    """The spec's true or false, or else the case's own setting."""
     value = getattr(spec.power_flow, name)
     is_given = name in spec.power_flow.model_fields_set and isinstance(value, bool)
-    return bool(value if is_given else net.user_pf_options.get(stored_as, False))
+    return bool(value if is_given else getattr(defaults, name))
 
 
 def chosen_slack_weights(binder: Binder) -> Floats | None:
@@ -55,9 +57,13 @@ def chosen_slack_weights(binder: Binder) -> Floats | None:
     return weights
 
 
-def check_case_slack_weights(name: str, net: Any, weights: Floats) -> None:
+def case_slack_weights(built: BuiltNetwork) -> Floats:
+    """By element: the weights that the case gives for a distributed slack."""
+    name, weights = built.network.name, built.grid.elements.slack_weight[built.element_rows]
+    is_ward = built.network.elements.kind == "xward"
     remedy = "Correct the case, or give weights by bus under power_flow: distributed_slack."
-    if (weights < 0).any() or not weights.any():
+    if (weights < 0).any() or not weights[~is_ward].any():
         raise InputError(f"{name}: the slack_weight values are negative or all zero. {remedy}")
-    if len(net.xward) and (net.xward.get("slack_weight", 0) * net.xward.in_service > 0).any():
+    if weights[is_ward].any():
         raise InputError(f"{name}: lossalloc cannot let an xward share the slack. {remedy}")
+    return weights

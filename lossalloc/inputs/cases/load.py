@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lossalloc.errors import InputError, LossallocError, did_you_mean
+from lossalloc.grid.description import Grid
 from lossalloc.inputs.cases.builtin import make_builtin
 from lossalloc.inputs.cases.quiet import quiet_pandapower
 from lossalloc.inputs.files import MEGABYTE, read_bytes
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 MAX_CASE_BYTES = 512 * MEGABYTE
 
-# Suffix: the format's name, and the module here whose `read(data, name)` gives a net and its notes.
+# Suffix: the format's name, and the module here whose `read(data, name)` gives a grid or a net, and notes.
 FORMATS = {
     ".json": ("pandapower JSON", "pandapower_json"),
     ".xlsx": ("a pandapower workbook", "pandapower_xlsx"),
@@ -38,10 +39,11 @@ PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 class Case:
     """A network, where it came from, and what its user should know about how it was read."""
 
-    net: "pandapowerNet"  # our own copy
+    grid: Grid
     name: str
     sha256: str  # of the file, or of the input tables where there is no file
     notes: tuple[str, ...] = ()
+    net: "pandapowerNet | None" = None  # our own copy, where pandapower read the case. Only tests use it.
 
 
 def load_case(source: "str | os.PathLike[str] | pandapowerNet") -> Case:
@@ -58,7 +60,16 @@ def load_case(source: "str | os.PathLike[str] | pandapowerNet") -> Case:
 
         from lossalloc.inputs.cases.digest import digest_net
 
-        return Case(net, name, digest_net(net), tuple(notes))
+        return _case(net, name, digest_net(net), notes)
+
+
+def _case(found: "Grid | pandapowerNet", name: str, sha256: str, notes: list[str]) -> Case:
+    if isinstance(found, Grid):
+        return Case(found, name, sha256, tuple(notes))
+    from lossalloc.inputs.conversion.describe import describe_net  # imports pandapower
+
+    grid, more = describe_net(found, name)
+    return Case(grid, name, sha256, (*notes, *more), found)
 
 
 def _copy_net(source: object) -> "pandapowerNet":
@@ -89,13 +100,13 @@ def _load_file(name: str) -> Case:
     if module in EXTRAS and importlib.util.find_spec(EXTRAS[module]) is None:
         raise InputError(f"{name}: reading {title} needs an extra: pip install 'lossalloc[{module}]'")
     try:
-        net, notes = importlib.import_module(f"{__package__}.{module}").read(data, name)
+        found, notes = importlib.import_module(f"{__package__}.{module}").read(data, name)
     except LossallocError:
         raise
     except Exception as error:  # On a damaged file, the libraries underneath raise errors of every kind.
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         raise InputError(f"{name}: cannot be read as {title} ({cause}). Export it again.") from error
-    return Case(net, path.name, hashlib.sha256(data).hexdigest(), tuple(notes))
+    return _case(found, path.name, hashlib.sha256(data).hexdigest(), notes)
 
 
 def _case_files_beside(path: Path) -> list[str]:

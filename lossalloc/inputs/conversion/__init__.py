@@ -1,1 +1,1 @@
-"""From a pandapower net to our Network. `convert` and `matrices` import pandapower."""
+"""From a pandapower net to the description of its grid, in which all means what it means to `runpp`."""

@@ -1,85 +1,83 @@
-"""The branches of a net, with their names and ratings."""
+"""The lines, impedances and lossy switches of a net."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Floats, Ints
-from lossalloc.grid.network import Branches
-from lossalloc.inputs.conversion.labels import column_texts, index_texts, unique_or
-from lossalloc.inputs.conversion.matrices import WINDINGS, Matrices
+from lossalloc.arrays import Complexes, Floats
+from lossalloc.grid.description import BranchTable
+from lossalloc.inputs.conversion.labels import bus_rows, flags, identity, numbers
+from lossalloc.inputs.conversion.private import resistance_at_temperature
 
 PLACEHOLDER_RATING_MVA = 9899.0  # the IEEE cases write 9900 for "no limit"
 UNRATED_TRANSFORMER_MVA = 99.999  # what pandapower's built-in cases hold where the source has no rating
-END_COLUMNS = {
-    "line": ("from_bus", "to_bus"),
-    "impedance": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "switch": ("bus", "element"),
-}
 
 
-def numbers(table: pd.DataFrame, column: str, default: float = np.nan) -> Floats:
-    """A column as floats, with `default` where it, or a value in it, is missing."""
-    if column not in table:
-        return np.full(len(table), default)
-    values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
-    return np.where(np.isnan(values), default, values)
-
-
-def bus_rows(net: Any, table: pd.DataFrame, column: str = "bus") -> Ints:
-    return net.bus.index.get_indexer(table[column].to_numpy())
-
-
-def build_branches(net: Any, matrices: Matrices) -> Branches:
-    rows = matrices.branches
-    counted = np.flatnonzero(rows.kind != "xward")  # an extended ward's inner impedance is load
-    kind, row, winding = rows.kind[counted], rows.row[counted], rows.winding[counted]
-    name, generic = np.empty(len(counted), object), np.empty(len(counted), object)
-    ends, rating = np.zeros((2, len(counted)), np.int64), np.zeros(len(counted))
-    for table_name, side in sorted(set(zip(kind, winding, strict=True))):
-        chosen = (kind == table_name) & (winding == side)
-        table = net[table_name].iloc[row[chosen]]
-        suffix = f" {WINDINGS[side]}" if table_name == "trafo3w" else ""
-        names = column_texts(table, "name")
-        name[chosen] = np.where(names == "", "", names + suffix)
-        generic[chosen] = f"{table_name} " + index_texts(table) + suffix
-        columns = END_COLUMNS.get(table_name, ("hv_bus", f"{WINDINGS[side]}_bus"))
-        ends[:, chosen] = [bus_rows(net, table, column) for column in columns]
-        rating[chosen] = _rating_mva(table_name, table, side, numbers(net.bus, "vn_kv")[ends[0, chosen]])
-
-    y_ff, y_ft, y_tf, y_tt = rows.admittances[:, counted]
-    # With trafo3w_losses="star", pandapower puts the iron loss into a shunt at the star point.
-    first_winding = (kind == "trafo3w") & (winding == 0)
-    y_tt[first_winding] += matrices.shunt_mva[rows.to_node[counted][first_winding]].real / net.sn_mva
-    return Branches(
-        label=unique_or(name, np.where(name == "", generic, name + " (" + generic + ")")),
-        from_node=rows.from_node[counted],
-        to_node=rows.to_node[counted],
-        from_bus=ends[0],
-        to_bus=ends[1],
-        impedance=rows.impedance[counted],
-        tap=rows.tap[counted],
-        y_ff=y_ff,
-        y_ft=y_ft,
-        y_tf=y_tf,
-        y_tt=y_tt,
-        rating_mw=rating,
+def describe_lines(net: Any, base_kv: Floats) -> BranchTable:
+    line = net.line
+    from_bus = bus_rows(net, line, "from_bus")
+    base_ohm = base_kv[from_bus] ** 2 / net.sn_mva
+    length, parallel = numbers(line, "length_km"), numbers(line, "parallel")
+    resistance = numbers(line, "r_ohm_per_km") * length / base_ohm / parallel * resistance_at_temperature(net)
+    reactance = numbers(line, "x_ohm_per_km") * length / base_ohm / parallel
+    siemens = (
+        numbers(line, "g_us_per_km") * 1e-6 + 2j * np.pi * net.f_hz * numbers(line, "c_nf_per_km") * 1e-9
+    )
+    half_shunt = siemens * base_ohm * length * parallel / 2
+    rating = np.sqrt(3) * numbers(net.bus, "vn_kv")[from_bus] * numbers(line, "max_i_ka")
+    return BranchTable.of(
+        **identity(line),
+        kind="line",
+        from_bus=from_bus,
+        to_bus=bus_rows(net, line, "to_bus"),
+        impedance=resistance + 1j * reactance,
+        from_shunt=half_shunt,
+        to_shunt=half_shunt,
+        rating_mva=usable_rating_mva(line, rating),
     )
 
 
-def _rating_mva(kind: str, table: pd.DataFrame, winding: int, from_kv: Floats) -> Floats:
-    if kind == "line":
-        rating = np.sqrt(3) * from_kv * numbers(table, "max_i_ka")
-    elif kind == "switch":
-        rating = np.sqrt(3) * from_kv * numbers(table, "in_ka")
-    elif kind == "trafo":
-        rating = numbers(table, "sn_mva")
-    elif kind == "trafo3w":
-        rating = numbers(table, f"sn_{WINDINGS[winding]}_mva")
-    else:  # an impedance's sn_mva is only its base
-        rating = numbers(table, "rating_mva")
+def describe_impedances(net: Any) -> BranchTable:
+    table = net.impedance
+    if table.empty:
+        return BranchTable.empty()
+    rebase = net.sn_mva / numbers(table, "sn_mva")
+
+    def per_unit(real: str, imaginary: str, default: float = np.nan) -> Complexes:
+        return numbers(table, f"{real}_pu", default) + 1j * numbers(table, f"{imaginary}_pu", default)
+
+    return BranchTable.of(
+        **identity(table),
+        kind="impedance",
+        from_bus=bus_rows(net, table, "from_bus"),
+        to_bus=bus_rows(net, table, "to_bus"),
+        impedance=per_unit("rft", "xft") * rebase,
+        impedance_asymmetry=(per_unit("rtf", "xtf") - per_unit("rft", "xft")) * rebase,
+        from_shunt=per_unit("gf", "bf", 0) / rebase,
+        to_shunt=per_unit("gt", "bt", 0) / rebase,
+        rating_mva=usable_rating_mva(table, numbers(table, "rating_mva")),  # its sn_mva is only its base
+    )
+
+
+def describe_lossy_switches(net: Any, base_kv: Floats) -> BranchTable:
+    switch = net.switch[(net.switch["et"] == "b") & (numbers(net.switch, "z_ohm", 0) > 0)]
+    if switch.empty:
+        return BranchTable.empty()
+    bus = bus_rows(net, switch)
+    direction = net.user_pf_options.get("switch_rx_ratio", 2) + 1j
+    rating = np.sqrt(3) * numbers(net.bus, "vn_kv")[bus] * numbers(switch, "in_ka")
+    return BranchTable.of(
+        **identity(switch) | {"in_service": flags(switch, "closed")},
+        kind="switch",
+        from_bus=bus,
+        to_bus=bus_rows(net, switch, "element"),
+        impedance=numbers(switch, "z_ohm") * net.sn_mva / base_kv[bus] ** 2 * direction / abs(direction),
+        rating_mva=usable_rating_mva(switch, rating),
+    )
+
+
+def usable_rating_mva(table: pd.DataFrame, rating: Floats) -> Floats:
     usable = numbers(table, "parallel", 1) * numbers(table, "df", 1) * rating
     usable *= numbers(table, "max_loading_percent", 100) / 100
     is_real = (rating < PLACEHOLDER_RATING_MVA) & (np.abs(rating - UNRATED_TRANSFORMER_MVA) > 1e-9)

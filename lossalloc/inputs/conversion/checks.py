@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.errors import name_some
-from lossalloc.inputs.conversion.labels import describe_rows
+from lossalloc.inputs.conversion.labels import describe_rows, numbers
 
 LARGEST_INDEX = 10**8  # pandapower allocates arrays as long as the largest index
 
@@ -51,41 +50,18 @@ def faults(net: Any) -> list[str]:
         found.append(f"the base power sn_mva is {net.sn_mva}. Set it to a positive number.")
     if net.user_pf_options.get("tdpf"):
         found.append("lossalloc cannot model a temperature-dependent power flow. Remove the option tdpf.")
-    if not found and not has_slack(net):
-        found.append(
-            "no slack is in service. Add an ext_grid, or write `power_flow: {slack: BUS}` in a spec."
-        )
-    return found
+    return found or list(_beyond_range(net))
 
 
-def has_slack(net: Any) -> bool:
-    gens = in_service(net.gen)
-    feeding = [in_service(net.ext_grid), gens[gens["slack"].to_numpy(bool)]]
-    return any(table["bus"].isin(in_service(net.bus).index).any() for table in feeding)
-
-
-def setpoint_faults(net: Any) -> list[str]:
-    from pandapower.topology import connected_components as bus_groups
-    from pandapower.topology import create_nxgraph
-
-    without = {f"include_{kind}": False for kind in ("lines", "impedances", "dclines", "trafos", "trafo3ws")}
-    group = {bus: n for n, buses in enumerate(bus_groups(create_nxgraph(net, **without))) for bus in buses}
-    wanted: dict[int, dict[str, float]] = {}
-    for kind, bus, voltage in [
-        ("ext_grid", "bus", "vm_pu"),
-        ("gen", "bus", "vm_pu"),
-        ("dcline", "from_bus", "vm_from_pu"),
-        ("dcline", "to_bus", "vm_to_pu"),
-    ]:
-        table = in_service(net[kind])
-        for index, row in table[table[bus].isin(group)].iterrows():
-            wanted.setdefault(group[row[bus]], {})[describe_rows(kind, table.loc[[index]])] = row[voltage]
-    return [
-        name_some(f"{name} at {voltage:g} pu" for name, voltage in rivals.items())
-        + " hold one bus at different voltages. Give them one set-point."
-        for rivals in wanted.values()
-        if not np.allclose(list(rivals.values()), next(iter(rivals.values())))
-    ]
+def _beyond_range(net: Any) -> Iterator[str]:
+    for power in "pq" if net.user_pf_options.get("voltage_depend_loads", True) else "":
+        columns = f"const_z_{power}_percent", f"const_i_{power}_percent"
+        if len(bad := net.load[sum(numbers(net.load, column, 0) for column in columns) > 100]):
+            yield f"{describe_rows('load', bad)}: {' and '.join(columns)} add up to over 100. Lower them."
+    if len(bad := net.trafo[numbers(net.trafo, "df", 1) <= 0]):
+        yield f"{describe_rows('trafo', bad)}: the rating factor df is not positive. Correct it."
+    if (model := net.user_pf_options.get("trafo_model", "t")) not in ("t", "pi"):
+        yield f"the option trafo_model is '{model}'. Set it to 't' or 'pi'."
 
 
 def _unmodelled(net: Any) -> Iterator[str]:

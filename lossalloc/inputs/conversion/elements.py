@@ -1,141 +1,165 @@
 """The generators, loads and other injections of a net."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 
-from lossalloc.arrays import Complexes, Floats, Ints, Sparse, fractions, selection, sum_by
-from lossalloc.grid.network import DEAD, Elements
-from lossalloc.inputs.conversion.branches import bus_rows, numbers
-from lossalloc.inputs.conversion.checks import in_service
-from lossalloc.inputs.conversion.labels import column_texts, index_texts, unique_or
-from lossalloc.inputs.conversion.matrices import Matrices
+from lossalloc.arrays import Complexes, Floats
+from lossalloc.grid.description import ElementTable
+from lossalloc.inputs.conversion.labels import bus_rows, column_texts, flags, identity, numbers
 
-DEMAND_KINDS = ("sgen", "asymmetric_sgen", "storage", "load", "asymmetric_load", "motor", "ward", "xward")
+UNLIMITED_MVAR = 1e9
+UNBALANCE = 1e-6  # phases that differ by this part of their sum
 
 
-def build_elements(net: Any, matrices: Matrices, reactive_limits: bool) -> tuple[Elements, Floats]:
-    """The elements, and the weight that the case gives each in a distributed slack."""
-    rows = pd.concat(
-        [*_generators(net, matrices), *_demand(net, matrices, reactive_limits), _shunts(net, matrices)],
-        ignore_index=True,
+def describe_elements(net: Any, base_kv: Floats) -> ElementTable:
+    """The rows of a kind stand together in the order of its table. DC lines' from ends come first."""
+    parts = []
+    for kind, columns_of in _COLUMNS.items():
+        table = net[kind]
+        for end in (("from", "to") if kind == "dcline" else ("",)) if len(table) else ():
+            bus = bus_rows(net, table, f"{end}_bus" if end else "bus")
+            columns = _dc_end(net, table, end) if end else columns_of(net, table, kind, base_kv[bus])
+            words = {column: column_texts(table, column) for column in ("owner", "profile")}
+            parts.append(ElementTable.of(**identity(table), **words, kind=kind, end=end, bus=bus, **columns))
+    return ElementTable.joined(*parts)
+
+
+def _external_grid(net: Any, table: pd.DataFrame, kind: str, base_kv: Floats) -> dict[str, Any]:
+    has_angles = net.user_pf_options.get("calculate_voltage_angles", True)
+    return {
+        **_active_range(table),
+        "voltage_setpoint": numbers(table, "vm_pu"),
+        "is_slack": True,
+        "slack_angle_degree": numbers(table, "va_degree") if has_angles else 0,
+        "slack_weight": numbers(table, "slack_weight", 0),
+        "is_dispatchable": True,
+    }
+
+
+def _generator(net: Any, table: pd.DataFrame, kind: str, base_kv: Floats) -> dict[str, Any]:
+    return {
+        **_active_range(table),
+        **_reactive_range(table, "q", margin=net.user_pf_options.get("delta_q", 0)),
+        "power_mva": numbers(table, "p_mw"),
+        "scaling": numbers(table, "scaling"),
+        "clips_p": bool(net.user_pf_options.get("enforce_p_lims", False)),
+        "voltage_setpoint": numbers(table, "vm_pu", 0),  # so that one without it cannot come into service
+        "is_slack": flags(table, "slack"),
+        "slack_weight": numbers(table, "slack_weight", 0),
+        "is_dispatchable": flags(table, "controllable", default=True),  # the defaults are those of its OPF
+    }
+
+
+def _static_generator(net: Any, table: pd.DataFrame, kind: str, base_kv: Floats) -> dict[str, Any]:
+    return {
+        **_active_range(table),
+        **_reactive_range(table, "q"),
+        "power_mva": _power(table, "p", "q"),
+        "scaling": numbers(table, "scaling"),
+        "clips_p": bool(net.user_pf_options.get("enforce_p_lims", False)),
+        "clips_q": True,
+        "is_dispatchable": flags(table, "controllable"),
+    }
+
+
+def _load(net: Any, table: pd.DataFrame, kind: str, base_kv: Floats) -> dict[str, Any]:
+    columns = {"power_mva": -_power(table, "p", "q"), "scaling": numbers(table, "scaling")}
+    if kind == "load" and net.user_pf_options.get("voltage_depend_loads", True):
+        for part, letter in (("current_part", "i"), ("impedance_part", "z")):
+            active, reactive = (numbers(table, f"const_{letter}_{power}_percent", 0) / 100 for power in "pq")
+            columns[part] = active + 1j * reactive
+    return columns
+
+
+def _three_phases(net: Any, table: pd.DataFrame, kind: str, base_kv: Floats) -> dict[str, Any]:
+    phases = np.array([_power(table, f"p_{phase}", f"q_{phase}") for phase in "abc"])
+    return {
+        "power_mva": phases.sum(axis=0) * (1 if kind.endswith("sgen") else -1),
+        "scaling": numbers(table, "scaling"),
+        "is_unbalanced": np.abs(phases - phases[0]).max(axis=0) > UNBALANCE * np.abs(phases).sum(axis=0),
+    }
+
+
+def _motor(net: Any, table: pd.DataFrame, kind: str, base_kv: Floats) -> dict[str, Any]:
+    active = (
+        numbers(table, "pn_mech_mw")
+        * numbers(table, "loading_percent")
+        / numbers(table, "efficiency_percent")
     )
-    kind, name, bus = rows["kind"].to_numpy(), rows["name"].to_numpy(), rows["bus"].to_numpy()
-    node, count = matrices.bus_node[bus], len(matrices.base_kv)
-    end = rows["end"].to_numpy()
-    is_slack, weight = rows["is_slack"].to_numpy(), rows["weight"].to_numpy()
-    weighted = sum_by(node, weight * is_slack, count)[node] > 0
-    owner = rows["owner"].to_numpy()
-    index = rows["index"].to_numpy()
-    named = np.where(name == "", "", kind + "." + name + end)
-    elements = Elements(
-        label=unique_or(
-            named, np.where(name == "", kind + "." + index + end, named + " (index " + index + ")")
-        ),
-        kind=kind,
-        index=index,
-        name=name,
-        owner=np.where(owner == "", column_texts(net.bus, "owner")[bus], owner),
-        bus=bus,
-        node=node,
-        setpoint_mva=rows["power"].to_numpy(complex),
-        holds_voltage=np.isin(kind, ["ext_grid", "gen", "dcline"]),
-        current_part=matrices.voltage_dependence[0, node] * np.isin(kind, DEMAND_KINDS),
-        impedance_part=matrices.voltage_dependence[1, node] * np.isin(kind, DEMAND_KINDS),
-        slack_weight=fractions(node, is_slack * np.where(weighted, weight, 1.0), count),
-        admittance=_drawn_current(net, matrices, rows, node),
-    )
-    return elements, weight
+    reactive = np.abs(active) * np.sqrt(1 / numbers(table, "cos_phi") ** 2 - 1)
+    return {"power_mva": -(active + 1j * reactive), "scaling": numbers(table, "scaling")}
 
 
-def scheduled_injection(kind: str, table: pd.DataFrame) -> Complexes:
-    """The power that each row of one of the DEMAND_KINDS feeds in at 1 pu."""
-    if kind == "motor":
-        active = numbers(table, "pn_mech_mw") * numbers(table, "loading_percent")
-        active /= numbers(table, "efficiency_percent")
-        power = active + 1j * np.abs(active) * np.sqrt(1 / numbers(table, "cos_phi") ** 2 - 1)
-    elif kind.endswith("ward"):
-        return -(numbers(table, "ps_mw") + 1j * numbers(table, "qs_mvar"))
-    else:
-        phases = ("_a", "_b", "_c") if kind.startswith("asymmetric") else ("",)
-        power = np.sum([numbers(table, f"p{p}_mw") + 1j * numbers(table, f"q{p}_mvar") for p in phases], 0)
-    return power * numbers(table, "scaling") * (1 if kind.endswith("sgen") else -1)
+def _ward(net: Any, table: pd.DataFrame, kind: str, base_kv: Floats) -> dict[str, Any]:
+    columns: dict[str, Any] = {
+        "power_mva": -_power(table, "ps", "qs"),
+        "shunt_mva": -_power(table, "pz", "qz"),
+    }
+    if kind == "xward":
+        impedance = (numbers(table, "r_ohm") + 1j * numbers(table, "x_ohm")) * net.sn_mva / base_kv**2
+        columns["source_impedance"] = np.where(impedance == 0, np.nan, impedance)
+        columns["voltage_setpoint"] = numbers(table, "vm_pu")
+        columns["slack_weight"] = numbers(table, "slack_weight", 0)
+    return columns
 
 
-def _rows(net: Any, kind: str, table: pd.DataFrame, bus_column: str = "bus", **columns: Any) -> pd.DataFrame:
-    defaults = {"power": 0j, "conductance": 0.0, "is_slack": False, "weight": 0.0, "end": ""}
-    return pd.DataFrame(
-        {
-            "kind": np.full(len(table), kind, object),
-            "index": index_texts(table),
-            "name": column_texts(table, "name"),
-            "owner": column_texts(table, "owner"),
-            "bus": bus_rows(net, table, bus_column),
-            **(defaults | columns),
-        }
-    )
+def _shunt(net: Any, table: pd.DataFrame, kind: str, base_kv: Floats) -> dict[str, Any]:
+    return {"shunt_mva": shunt_step_mva(net, table, table, base_kv), "step": numbers(table, "step")}
 
 
-def _live(net: Any, kind: str, matrices: Matrices) -> pd.DataFrame:
-    table = in_service(net[kind])
-    return table[matrices.bus_node[bus_rows(net, table)] != DEAD]
+def shunt_step_mva(net: Any, shunts: pd.DataFrame, powers: pd.DataFrame, base_kv: Floats) -> Complexes:
+    """What the `powers`, drawn at the rated voltage of `shunts`, feed in at 1 pu."""
+    rated_kv = numbers(shunts, "vn_kv")
+    rated_kv = np.where(np.isnan(rated_kv), numbers(net.bus, "vn_kv")[bus_rows(net, shunts)], rated_kv)
+    return -_power(powers, "p", "q") * (base_kv / rated_kv) ** 2
 
 
-def _generators(net: Any, matrices: Matrices) -> Iterator[pd.DataFrame]:
-    generators = matrices.generators
-    for kind in ("ext_grid", "gen"):
-        chosen = generators.kind == kind
-        table = net[kind].iloc[generators.row[chosen]]
-        yield _rows(
-            net,
-            kind,
-            table,
-            power=generators.p_mw[chosen] + 0j,
-            is_slack=numbers(table, "slack", 0) > 0 if kind == "gen" else True,
-            weight=numbers(table, "slack_weight", 0),
-        )
-    for parity, end in ((1, "from"), (0, "to")):
-        if (chosen := (generators.kind == "dcline") & (generators.row % 2 == parity)).any():
-            table = net.dcline.iloc[generators.row[chosen] // 2]
-            yield _rows(net, "dcline", table, f"{end}_bus", power=generators.p_mw[chosen] + 0j, end=f" {end}")
+def _dc_end(net: Any, table: pd.DataFrame, end: str) -> dict[str, Any]:
+    flow = numbers(table, "p_mw")
+    delivered = np.abs(flow) * (1 - numbers(table, "loss_percent") / 100) - numbers(table, "loss_mw")
+    most = numbers(table, "max_p_mw", np.inf)
+    is_sending = (flow > 0) == (end == "from")
+    return {
+        **_reactive_range(table, f"q_{end}", margin=net.user_pf_options.get("delta_q", 0)),
+        "power_mva": np.where(is_sending, -np.abs(flow), delivered),
+        "min_p_mw": -most,
+        "max_p_mw": most,
+        "clips_p": bool(net.user_pf_options.get("enforce_p_lims", False)),
+        "voltage_setpoint": numbers(table, f"vm_{end}_pu", 0),
+    }
 
 
-def _demand(net: Any, matrices: Matrices, reactive_limits: bool) -> Iterator[pd.DataFrame]:
-    clipped = {"q_mvar": reactive_limits, "p_mw": net.user_pf_options.get("enforce_p_lims", False)}
-    for kind in (kind for kind in DEMAND_KINDS if len(net[kind])):
-        table = _live(net, kind, matrices)
-        for column in (column for column, wanted in clipped.items() if wanted and kind == "sgen"):
-            limits = numbers(table, f"min_{column}", -np.inf), numbers(table, f"max_{column}", np.inf)
-            table = table.assign(**{column: np.clip(numbers(table, column), *limits)})
-        conductance = numbers(table, "pz_mw") if kind.endswith("ward") else 0.0
-        yield _rows(net, kind, table, power=scheduled_injection(kind, table), conductance=conductance)
+def _power(table: pd.DataFrame, active: str, reactive: str) -> Complexes:
+    power = numbers(table, f"{active}_mw").astype(complex)
+    power.imag = numbers(table, f"{reactive}_mvar")  # apart, so that a missing Q leaves P as it is
+    return power
 
 
-def _shunts(net: Any, matrices: Matrices) -> pd.DataFrame:
-    """The shunts that draw active power. Steps and their tables are left to pandapower's node totals."""
-    table, count = _live(net, "shunt", matrices), len(matrices.base_kv)
-    node = matrices.bus_node[bus_rows(net, table)]
-    total = matrices.shunt_mva.real.copy()
-    for wards in (_live(net, kind, matrices) for kind in ("ward", "xward") if len(net[kind])):
-        total -= sum_by(matrices.bus_node[bus_rows(net, wards)], numbers(wards, "pz_mw"), count)
-    rated_kv = numbers(table, "vn_kv")
-    step_up = np.where(np.isnan(rated_kv), 1, matrices.base_kv[node] / rated_kv) ** 2
-    nominal = numbers(table, "p_mw") * numbers(table, "step") * step_up
-    tabled = fractions(node, numbers(table, "step_dependency_table", 0), count)
-    plain = np.where(tabled > 0, 0, nominal)
-    conductance = plain + tabled * (total - sum_by(node, plain, count))[node]
-    return _rows(net, "shunt", table, conductance=conductance)[np.abs(conductance) > 1e-12]
+def _active_range(table: pd.DataFrame) -> dict[str, Floats]:
+    return {"min_p_mw": numbers(table, "min_p_mw", -np.inf), "max_p_mw": numbers(table, "max_p_mw", np.inf)}
 
 
-def _drawn_current(net: Any, matrices: Matrices, rows: pd.DataFrame, node: Ints) -> Sparse:
-    count, branches = len(matrices.base_kv), matrices.branches
-    drawn = selection(node, count, rows["conductance"].to_numpy() / net.sn_mva + 0j)
-    if (inner := branches.kind == "xward").any():
-        wards = np.flatnonzero(rows["kind"] == "xward")  # in table order, as their inner branches are
-        cells = np.tile(wards, 2), np.concatenate([branches.from_node[inner], branches.to_node[inner]])
-        drawn = drawn + sp.csr_array((branches.admittances[:2, inner].ravel(), cells), shape=drawn.shape)
-    drawn.eliminate_zeros()
-    return drawn
+def _reactive_range(table: pd.DataFrame, name: str, margin: float = 0.0) -> dict[str, Floats]:
+    least, most = numbers(table, f"min_{name}_mvar") - margin, numbers(table, f"max_{name}_mvar") + margin
+    return {
+        "min_q_mvar": np.where(least > -UNLIMITED_MVAR, least, -np.inf),
+        "max_q_mvar": np.where(most < UNLIMITED_MVAR, most, np.inf),
+    }
+
+
+_COLUMNS: dict[str, Any] = {
+    "ext_grid": _external_grid,
+    "gen": _generator,
+    "dcline": None,  # see _dc_end
+    "sgen": _static_generator,
+    "asymmetric_sgen": _three_phases,
+    "storage": _load,
+    "load": _load,
+    "asymmetric_load": _three_phases,
+    "motor": _motor,
+    "ward": _ward,
+    "xward": _ward,
+    "shunt": _shunt,
+}

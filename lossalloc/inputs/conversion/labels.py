@@ -1,13 +1,34 @@
-"""The user's own names for buses, branches and elements."""
+"""The cells of a net's tables, as texts and numbers."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Texts, texts
-from lossalloc.errors import InputError, name_some
+from lossalloc.arrays import Bools, Floats, Ints, Texts, texts
+from lossalloc.errors import name_some
+
+
+def numbers(table: pd.DataFrame, column: str, default: float = np.nan) -> Floats:
+    """A column as floats, with `default` where it, or a value in it, is missing."""
+    if column not in table:
+        return np.full(len(table), default)
+    values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    return np.where(np.isnan(values), default, values)
+
+
+def flags(table: pd.DataFrame, column: str, default: bool = False) -> Bools:
+    return numbers(table, column, default) != 0
+
+
+def bus_rows(net: Any, table: pd.DataFrame, column: str = "bus") -> Ints:
+    return net.bus.index.get_indexer(table[column].to_numpy())
+
+
+def identity(table: pd.DataFrame) -> dict[str, Any]:
+    """The columns that buses, branches and elements all have."""
+    on = flags(table, "in_service", default=True)
+    return {"index": index_texts(table), "name": column_texts(table, "name"), "in_service": on}
 
 
 def as_text(value: Any) -> str:
@@ -27,28 +48,6 @@ def column_texts(table: pd.DataFrame, column: str) -> Texts:
 
 def index_texts(table: pd.DataFrame) -> Texts:
     return texts(map(str, table.index.tolist()))
-
-
-def bus_labels(bus: pd.DataFrame, choice: str | None, place: str) -> tuple[Texts, str]:
-    """The label of each bus, and whether that is its "name" or its "index"."""
-    names = column_texts(bus, "name")
-    counts = Counter(names)
-    usable = "" not in counts and len(counts) == len(names)
-    if choice == "name" and not usable:
-        repeated = name_some(f"'{name}'" for name, count in counts.items() if name and count > 1)
-        fault = f"share a name ({repeated})" if repeated else "have no name"
-        raise InputError(f"{place}: some buses of the case {fault}. Write `buses: index`, or rename them.")
-    return (names, "name") if usable and choice != "index" else (index_texts(bus), "index")
-
-
-def unique_or(preferred: Texts, fallback: Texts) -> Texts:
-    """Each preferred label that is set and names nothing else; otherwise its unique fallback."""
-    counts = Counter(preferred)
-    taken = set(fallback)
-    return texts(
-        label if label and counts[label] == 1 and label not in taken else other
-        for label, other in zip(preferred, fallback, strict=True)
-    )
 
 
 def describe_rows(kind: str, table: pd.DataFrame) -> str:
