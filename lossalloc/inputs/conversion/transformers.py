@@ -42,7 +42,7 @@ def describe_transformers(net: Any, base_kv: Floats, first_branch: int) -> Trans
             if (mixed_up := differs & is_current).any():
                 notes.append(
                     f"{describe_rows(kind, net[kind].iloc[row[mixed_up]])}: as in pandapower, transformers "
-                    "that share a table of characteristics take the step of the last. Give each its own."
+                    "that share a table of characteristics all take the same step. Give each its own."
                 )
             kept = np.isin(row, row[differs]) & (is_sound | is_current)
             current = kept & is_current
