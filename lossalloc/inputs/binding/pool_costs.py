@@ -85,7 +85,7 @@ def _faults(grid: Grid, rows: Ints, labels: Texts, least_mw: Floats) -> Iterator
         (among(is_polynomial & ~is_number), "the cost of {} is not quadratic, or not a number"),
         (among(is_polynomial & (costs.quadratic < 0)), "the marginal cost of {} falls with its output"),
         (is_repeated[rows], "the costs have several rows for {}"),
-        (among(is_polynomial) & is_crossed[rows], "the least output of {} is above its greatest"),
+        (among(is_polynomial) & is_crossed[rows], "the least output of {} is above max_p_mw"),
     ]:
         if found.any():
             yield fault.format(name_some(labels[found]))
