@@ -30,7 +30,7 @@ FORMATS = {
     ".zip": ("CGMES", "cgmes"),
     ".raw": ("PSS/E RAW", "psse"),
 }
-EXTRAS = {"cgmes": "lxml", "psse": "powerio"}  # the extra, named as its module, and what it installs
+EXTRAS = {"cgmes": "lxml"}  # the extra, named as its module, and what it installs
 PICKLE_SUFFIXES = {".p", ".pkl", ".pickle"}
 PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
