@@ -8,6 +8,7 @@ import numpy as np
 from lossalloc.arrays import Floats, Ints, selection, sum_by
 from lossalloc.errors import name_some, refuse
 from lossalloc.grid.building.labels import describe_elements
+from lossalloc.grid.building.reach import out_of_reach
 from lossalloc.grid.building.set_points import reactive_range_mvar
 from lossalloc.grid.building.topology import Topology
 from lossalloc.grid.description import NONE, Grid
@@ -38,17 +39,20 @@ def build_controls(grid: Grid, topology: Topology, name: str) -> Controls:
     remote = np.where(table.regulated_bus[rows] == NONE, node, topology.bus_node[table.regulated_bus[rows]])
     is_lost = (remote == DEAD) | (topology.island[remote] != topology.island[node])
     wanted = np.where(is_lost, node, remote)
+    is_blocked = out_of_reach(topology, node, wanted)
+    wanted = np.where(is_blocked, node, wanted)
 
     regulated = np.arange(count)
     regulated[node[::-1]] = wanted[::-1]
     is_heard = regulated[node] == wanted
-    voltage = table.voltage_setpoint[rows]
+    stored = np.abs(grid.buses.stored_voltage[table.bus[rows]])
+    voltage = np.where(is_blocked & (stored > 0), stored, table.voltage_setpoint[rows])
     target = np.full(count, np.nan)
     target[wanted[is_heard][::-1]] = voltage[is_heard][::-1]
     setpoint = np.full(count, np.nan)
     setpoint[node] = target[regulated[node]]
 
-    rivals = list(_rivals(grid, rows[is_heard], wanted[is_heard], target))
+    rivals = list(_rivals(grid, rows[is_heard], wanted[is_heard], voltage[is_heard], target))
     if grid.defaults.refuses_rival_setpoints:
         refuse(name, (f"{rival} Give them one set-point." for rival in rivals))
     notes = [Note("rival set-points", f"{rival} The first one counts.") for rival in rivals[:1]]
@@ -59,6 +63,11 @@ def build_controls(grid: Grid, topology: Topology, name: str) -> Controls:
             "regulated bus lost",
             is_lost,
             "is dead or in another island, so the set-point holds at its own bus",
+        ),
+        (
+            "regulated bus out of reach",
+            is_blocked,
+            "lies behind voltages that others hold, so the machine keeps its own bus's voltage instead",
         ),
         ("regulated buses differ", ~is_heard, "is not that of the first machine at its bus, which counts"),
     ]:
@@ -72,8 +81,7 @@ def build_controls(grid: Grid, topology: Topology, name: str) -> Controls:
     return Controls(setpoint, regulated, np.where(share > 0, share, 1.0), q_min, q_max, slack, tuple(notes))
 
 
-def _rivals(grid: Grid, rows: Ints, regulated: Ints, target: Floats) -> Iterator[str]:
-    voltage = grid.elements.voltage_setpoint[rows]
+def _rivals(grid: Grid, rows: Ints, regulated: Ints, voltage: Floats, target: Floats) -> Iterator[str]:
     for node in np.unique(regulated[~np.isclose(voltage, target[regulated])]):
         here = regulated == node
         wishes = zip(describe_elements(grid.elements, rows[here]), voltage[here], strict=True)
