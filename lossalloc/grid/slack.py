@@ -58,13 +58,16 @@ def with_one_reference(state: State) -> State:
 
 def with_slack_moved(state: State, element_weights: Floats) -> Network:
     """The network of `state` with the old slack fixed at its solved output, so that `state` still holds."""
-    network = state.network
-    elements = network.elements
+    return with_slack_weights(with_slack_fixed(state.network, state), element_weights)
+
+
+def with_slack_fixed(network: Network, state: State) -> Network:
+    """With the set-points of `state`, its slack's as solved. `network` may have more elements after those."""
+    elements, setpoint = state.network.elements, network.elements.setpoint_mva.copy()
     share = fractions(elements.node, elements.slack_weight, network.node_count)
-    setpoint = state.dispatch.element_mva + share * state.unscheduled_mva.real[elements.node]
-    frozen = replace(
+    setpoint[: len(share)] = state.dispatch.element_mva + share * state.unscheduled_mva.real[elements.node]
+    return replace(
         network,
-        elements=replace(elements, setpoint_mva=setpoint),
+        elements=replace(network.elements, setpoint_mva=setpoint),
         nodes=replace(network.nodes, stored_voltage=state.voltage),
     )
-    return with_slack_weights(frozen, element_weights)

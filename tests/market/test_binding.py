@@ -32,7 +32,7 @@ def test_all_unknown_names_are_reported_at_once_with_their_lines(tmp_path):
         "line 6: no live branch joins bus 'A' and bus 'C'",
         "line 7: ring has no live branch 'line 9'",
         "line 8: ring has no bus 'S'",
-        "line 9: ring has no 'gen.plnt' in service. Did you mean 'gen.plant'?",
+        "line 9: ring has no 'gen.plnt'. Did you mean 'gen.plant'?",
         "line 9: the spec has no transaction 'T7'",
     ]
     assert len(caught.value.problems) == len(expected)

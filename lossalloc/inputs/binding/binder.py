@@ -12,12 +12,20 @@ from lossalloc.inputs.spec import Spec
 
 
 class Binder:
-    def __init__(self, spec: Spec, names: Names) -> None:
+    """With `has_outages`, the spec is known to fit the grid when all is switched on. So what is not found
+    now is out of service: it is left out, and a dead bus is passed on for `market.outages` to deal with.
+    """
+
+    def __init__(self, spec: Spec, names: Names, has_outages: bool = False) -> None:
+        self.has_outages, self.left_out = has_outages, list[tuple[str | int, ...]]()
         self.spec, self.names, self.network = spec, names, names.network
         self._problems: dict[str, None] = {}
 
     def report(self, problem: str, *path: str | int) -> None:
-        self._problems[f"{self.spec.where(*path)}: {problem}"] = None
+        if self.has_outages:
+            self.left_out.append(path)
+        else:
+            self._problems[f"{self.spec.where(*path)}: {problem}"] = None
 
     @contextmanager
     def at(self, *path: str | int) -> Iterator[None]:
@@ -30,7 +38,7 @@ class Binder:
     def bus(self, label: str, *path: str | int) -> int:
         """The live bus called `label`. If there is none, a stand-in that `finish` will not let through."""
         try:
-            return self.names.bus(label)
+            return self.names.bus(label, may_be_dead=self.has_outages)
         except UnknownNameError as error:
             self.report(str(error), *path)
             return 0

@@ -11,6 +11,7 @@ import numpy as np
 
 from lossalloc.arrays import Ints
 from lossalloc.errors import MOST_PROBLEMS_SHOWN, InputError, did_you_mean, name_some
+from lossalloc.grid.description import Grid
 from lossalloc.grid.network import DEAD, Network
 
 BranchName: TypeAlias = str | tuple[str | int, str | int]
@@ -51,9 +52,9 @@ def _fold(label: str) -> str:
 
 
 class Names:
-    def __init__(self, network: Network, numbering: str, index_word: str = "index") -> None:
+    def __init__(self, network: Network, numbering: str, grid: Grid) -> None:
         self.network = network
-        self._numbering, self._index_word = numbering, index_word
+        self._numbering, self._grid, self._index_word = numbering, grid, grid.wording.index
         self._buses = Directory(network.buses.label)
 
     def bus(self, label: str, *, may_be_dead: bool = False) -> int:
@@ -105,14 +106,16 @@ class Names:
         return self.between(str(from_bus), str(to_bus))
 
     def elements(self, reference: str) -> list[int]:
-        """The elements called KIND.ID, where ID is an index or a name. A DC line has two."""
+        """The elements called KIND.ID, by index or name. A DC line has two, and one that is out none."""
         kind, _, identifier = reference.partition(".")
         key = f"{kind.strip().lower()}.{identifier.strip()}"
         directory, groups = self._elements
         found = directory.find(key)
+        if found is None and self._described_elements.find(key) is not None:
+            return []
         if found is None:
             raise UnknownNameError(
-                f"{self.network.name} has no '{reference}' in service.{directory.suggest(key)} "
+                f"{self.network.name} has no '{reference}'.{directory.suggest(key)} "
                 f"Write KIND.ID, such as gen.3, with the element's {self._index_word} or its name."
             )
         members = groups[found]
@@ -137,6 +140,11 @@ class Names:
             for identifier in dict.fromkeys([index, name or index]):
                 groups[f"{kind}.{identifier}"].append(position)
         return Directory(groups), list(groups.values())
+
+    @cached_property
+    def _described_elements(self) -> Directory:
+        elements = self._grid.elements
+        return Directory([*(elements.kind + "." + elements.index), *(elements.kind + "." + elements.name)])
 
     @cached_property
     def _by_buses(self) -> dict[tuple[int, int], list[tuple[int, int]]]:

@@ -8,7 +8,7 @@ import numpy as np
 from lossalloc.arrays import Bools, Floats, Ints, Texts, sum_by
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.description import Grid
-from lossalloc.grid.network import Network
+from lossalloc.grid.network import DEAD, Network
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.spec.model import PoolCost
 from lossalloc.market.pool_costs import PoolCosts
@@ -19,7 +19,10 @@ GENERATOR_KINDS = ("ext_grid", "gen", "sgen")
 def bind_pool_costs(binder: Binder, grid: Grid) -> Callable[[Network], PoolCosts]:
     entries = binder.spec.pool_costs
     buses = [binder.bus(entry.bus, "pool_costs", row, "bus") for row, entry in enumerate(entries)]
-    return partial(_from_spec, grid, entries, buses) if entries else partial(_from_case, grid)
+    if not entries:
+        return partial(_from_case, grid)
+    live = [row for row, bus in enumerate(buses) if binder.network.buses.node[bus] != DEAD]
+    return partial(_from_spec, grid, [entries[row] for row in live], [buses[row] for row in live])
 
 
 def _from_spec(grid: Grid, entries: Sequence[PoolCost], buses: list[int], network: Network) -> PoolCosts:
@@ -30,7 +33,7 @@ def _from_spec(grid: Grid, entries: Sequence[PoolCost], buses: list[int], networ
     at = network.elements.node[element[is_replaced]]
     capacity = sum_by(at, grid.elements.max_p_mw[row[is_replaced]], count)
     capacity[(np.bincount(at, minlength=count) == 0) | (np.bincount(node, minlength=count) > 1)] = np.inf
-    a, b, least, most = np.array([(e.a, e.b, e.min_mw, e.max_mw) for e in entries], float).T
+    a, b, least, most = np.array([(e.a, e.b, e.min_mw, e.max_mw) for e in entries], float).reshape(-1, 4).T
     most = np.where(np.isnan(most), np.maximum(capacity[node], least), most)
     return PoolCosts(node, a, b, least, most, element[is_replaced])
 

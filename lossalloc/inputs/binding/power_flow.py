@@ -57,12 +57,12 @@ def chosen_slack_weights(binder: Binder) -> Floats | None:
     return weights
 
 
-def case_slack_weights(built: BuiltNetwork) -> Floats:
+def case_slack_weights(built: BuiltNetwork, has_outages: bool) -> Floats:
     """By element: the weights that the case gives for a distributed slack."""
     name, weights = built.network.name, built.grid.elements.slack_weight[built.element_rows]
     is_ward = built.network.elements.kind == "xward"
     remedy = "Correct the case, or give weights by bus under power_flow: distributed_slack."
-    if (weights < 0).any() or not weights[~is_ward].any():
+    if (weights < 0).any() or not (has_outages or weights[~is_ward].any()):
         raise InputError(f"{name}: the slack_weight values are negative or all zero. {remedy}")
     if weights[is_ward].any():
         raise InputError(f"{name}: lossalloc cannot let an xward share the slack. {remedy}")
