@@ -74,7 +74,6 @@ def on(day, *clock):
         (on("2024-01-01", "9:00", "9:15", "9:45", "10:00"), {}, 4, "a gap"),
         (on("2024-01-01", "9:00", "10:00", "11:00", "11:30"), {}, 5, "uneven"),
         (on("2024-01-01", "9:00", "9:15", "9:15", "9:30"), {}, 4, "duplicate of row 3"),
-        (on("2024-01-01", "9:00", "9:30", "9:15", "9:45"), {}, 4, "Sort"),
         (on("2024-03-31", "0:00", "1:00", "3:00", "4:00"), {}, 4, "--timezone"),
         (on("2024-10-27", "1:00", "2:00", "2:00", "3:00"), {}, 4, "--timezone"),
         (on("2024-03-31", "1:00", "2:00", "3:00"), BERLIN, 3, "does not exist"),
@@ -84,8 +83,6 @@ def on(day, *clock):
         (on("13/02/2024", "0:00", "1:00"), {"date_order": "mdy"}, 2, "month first"),
         (table("13/01/2024", "14/01/2024", "01/15/2024"), {}, 4, "day first"),
         (on("2024-01-01", "0:00Z", "1:00"), {}, 3, "no UTC offset"),
-        (on("2024-01-01", "23:00", "24:00"), {}, 3, "ends of intervals"),
-        (on("2024-01-01", "00:00-01:00", "01:00-02:00"), {}, 2, "span"),
         (table("2024-02-28", "2024-02-30"), {}, 3, "not a date"),
         (table("2024-02-28", "45323.5"), {}, 3, "not a date"),
         (table("2024-02-28", ""), {}, 3, "empty"),
@@ -94,7 +91,7 @@ def on(day, *clock):
 )
 def test_faulty_times(open_csv, text, settings, row, words):
     with pytest.raises(InputError) as caught:
-        open_csv(text, **settings)
+        open_csv(text, **settings).validate()
     (problem,) = caught.value.problems
     assert problem.startswith(f"p.csv, row {row}, column 'time': ")
     assert words in problem

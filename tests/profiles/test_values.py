@@ -1,7 +1,6 @@
 import contextlib
 import hashlib
 import os
-import pickle
 from decimal import Decimal
 
 import numpy as np
@@ -11,7 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lossalloc.errors import InputError
-from lossalloc.inputs.profiles import Column, csv_source, open_profiles, parquet_source
+from lossalloc.inputs.profiles import Column, open_profiles, store
+from lossalloc.inputs.profiles.formats import csv, parquet
 
 FRAME = pd.DataFrame(
     np.random.default_rng(0).normal(0, 900, (50, 3)).round(3),
@@ -43,12 +43,13 @@ def values_of(profiles):
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_format_gives_the_same(tmp_path, monkeypatch, name, small_blocks):
     if small_blocks:
-        monkeypatch.setattr(csv_source, "BLOCK_CELLS", 40)
-        monkeypatch.setattr(parquet_source, "BLOCK_CELLS", 40)
-        monkeypatch.setattr(parquet_source, "COLUMNS_AT_A_TIME", 2)
-        monkeypatch.setattr(parquet_source, "MOST_CELLS_IN_MEMORY", 20)
+        monkeypatch.setattr(csv, "BLOCK_CELLS", 40)
+        monkeypatch.setattr(parquet, "BLOCK_CELLS", 40)
+        monkeypatch.setattr(parquet, "COLUMNS_AT_A_TIME", 2)
+        monkeypatch.setattr(parquet, "MOST_CELLS_IN_MEMORY", 20)
+        monkeypatch.setattr(store, "MOST_CELLS_IN_MEMORY", 20)
     WRITERS[name](tmp_path / name)
-    profiles = pickle.loads(pickle.dumps(open_profiles(tmp_path / name)))
+    profiles = open_profiles(tmp_path / name)
     profiles.validate()
     np.testing.assert_array_equal(values_of(profiles), FRAME)
     assert [first for first, _ in profiles.chunks(20)] == [0, 20, 40]

@@ -1,10 +1,11 @@
-"""What each column of a profile table stands for."""
+"""What a series of the profiles stands for, and the names that say so."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
-from lossalloc.errors import InputError, did_you_mean
-from lossalloc.inputs.tables.cells import fold, quote, trim
+from lossalloc.errors import did_you_mean
+from lossalloc.inputs.tables.cells import fold, trim
+from lossalloc.inputs.tables.units import FACTOR, UNITS, Unit
 
 _SWITCHED_ONLY = (
     *("ext_grid", "asymmetric_load", "asymmetric_sgen", "motor", "ward", "xward"),
@@ -29,11 +30,11 @@ QUANTITIES = {
 GRID_SERIES = ("price", "metered_loss_mw")
 # Quantities that are true or false, which are read as 1 and 0.
 STATES = ("in_service", "closed")
-_ROLES = {
-    **dict.fromkeys(("time", "timestamp", "datetime", "date_time", "snapshot"), "time"),
-    **dict.fromkeys(("hours", "weight"), "hours"),
-    "date": "date",
-}
+ACTIVE = ("p_mw", "mw", "load_mw", "max_mw", "metered_loss_mw")
+REACTIVE = ("q_mvar", "mvar")
+
+# A value takes the place of a "cell" of the case, is "metered" at the grid, or is a "factor" of the cell.
+Basis: TypeAlias = Literal["cell", "metered", "factor"]
 
 
 @dataclass(frozen=True)
@@ -44,74 +45,55 @@ class Column:
     kind: str
     id: str
     quantity: str
+    basis: Basis = "cell"
+    reactive: str | None = None  # the source's rule for the Mvar, if it states one
+    names_profile: bool = False  # the id is that of a profile, which any number of elements follow
+
+    @property
+    def key(self) -> tuple[str, str, str]:
+        return self.kind, self.id, self.quantity
 
 
-@dataclass(frozen=True)
-class Layout:
-    """Positions in the header."""
-
-    # The time, or the date and the time of day.
-    time: list[int]
-    hours: list[int]
-    values: list[int]
-    columns: list[Column]
-    # Columns that mean nothing here: row numbers written by pandas.
-    skipped: list[int]
+def read_header(header: str) -> tuple[Column, Unit | None] | None:
+    """What a header such as `load.Mill.p_mw`, `load.Mill.kwh` or `price` says."""
+    if (word := fold(header)) in GRID_SERIES:
+        return Column(header, word, "", word), None
+    if (unit := _unit(word.removeprefix("metered_loss_"))) and word.startswith("metered_loss_"):
+        return Column(header, "metered_loss_mw", "", "metered_loss_mw"), unit
+    kind, name, word = _parts(header)
+    found = read_quantity(kind, word) if name else None
+    return found and (Column(header, kind, name, found[0]), found[1])
 
 
-def is_known(header: str) -> bool:
-    return fold(header) in _ROLES or _parse(header) is not None
+def read_quantity(kind: str, word: str) -> tuple[str, Unit | None] | None:
+    """A quantity of this kind. A word such as `kwh` or `q_kvar` gives its unit too."""
+    if word in QUANTITIES.get(kind, ()):
+        return word, None
+    prefix, _, name = word.rpartition("_")
+    if (unit := _unit(name)) is None or (quantity := quantity_in(kind, unit)) is None:
+        return None
+    return (quantity, unit) if prefix in ("", quantity.rpartition("_")[0]) else None
+
+
+def quantity_in(kind: str, unit: Unit) -> str | None:
+    """The quantity of this kind that the unit can measure."""
+    fitting = REACTIVE if unit.is_reactive else ACTIVE
+    return next((quantity for quantity in QUANTITIES.get(kind, ()) if quantity in fitting), None)
+
+
+def advice(header: str) -> str:
+    """A sentence on how to write a header that was nearly right; empty if it is far from any."""
+    kind, name, _ = _parts(header)
+    if kind in QUANTITIES and "." in header:
+        return f" Write {' or '.join(f'{kind}.ID.{quantity}' for quantity in QUANTITIES[kind])}."
+    return did_you_mean(kind[:60], QUANTITIES if name else ("time", "hours", *GRID_SERIES))
+
+
+def _unit(word: str) -> Unit | None:
+    return None if word == FACTOR.name else UNITS.get(word)
 
 
 def _parts(header: str) -> tuple[str, str, str]:
     kind, _, rest = header.partition(".")
     name, _, quantity = rest.rpartition(".")
     return fold(kind), trim(name), fold(quantity)
-
-
-def _parse(header: str) -> Column | None:
-    if (word := fold(header)) in GRID_SERIES:
-        return Column(header, word, "", word)
-    kind, name, quantity = _parts(header)
-    return Column(header, kind, name, quantity) if name and quantity in QUANTITIES.get(kind, ()) else None
-
-
-def _advice(header: str) -> str:
-    kind, name, _ = _parts(header)
-    if kind in QUANTITIES:
-        return f" Write {' or '.join(f'{kind}.ID.{quantity}' for quantity in QUANTITIES[kind])}."
-    return did_you_mean(kind[:60], QUANTITIES if name else ("time", "hours", *GRID_SERIES)) or (
-        f" Columns are time, hours, price and KIND.ID.QUANTITY, where KIND is one of {', '.join(QUANTITIES)}."
-    )
-
-
-def read_layout(names: Sequence[str], place: str) -> Layout:
-    """Sort the header's names into their roles; `place` is where the header stands."""
-    roles: dict[str, int] = {}
-    values: list[int] = []
-    columns: list[Column] = []
-    seen: dict[object, int] = {}
-    faults = []
-    for position, name in enumerate(names):
-        role, column = _ROLES.get(fold(name)), _parse(name)
-        meaning = (column.kind, column.id, column.quantity) if column else role
-        if not name:
-            continue
-        if meaning is None:
-            faults.append(f"unknown column {quote(name)}.{_advice(name)}")
-        elif (first := seen.setdefault(meaning, position)) != position:
-            faults.append(f"column {position + 1}, {quote(name)}, is a duplicate of column {first + 1}.")
-        elif column:
-            values.append(position)
-            columns.append(column)
-        elif role:
-            roles[role] = position
-    time = [roles[role] for role in ("date", "time") if role in roles]
-    # pandas writes its index first and without a name.
-    index = [] if names[0] else [0]
-    if not time and not index:
-        faults.append("there is no column 'time'. Add one with the start of each interval.")
-    if faults:
-        raise InputError(*(f"{place}: {fault}" for fault in faults))
-    hours = [roles["hours"]] if "hours" in roles else []
-    return Layout(time or index, hours, values, columns, index if time else [])

@@ -1,142 +1,201 @@
-"""Opening a profile file, and reading its values in chunks."""
+"""Opening the profiles, and reading their values in chunks."""
 
 import hashlib
-import os
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import repeat
-from pathlib import Path
-from threading import Event
+from threading import Event, Lock
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from lossalloc.arrays import Floats
 from lossalloc.errors import InputError
-from lossalloc.inputs.files import open_binary
-from lossalloc.inputs.profiles.clock import find_zone
 from lossalloc.inputs.profiles.columns import Column
-from lossalloc.inputs.profiles.csv_source import CsvSource
-from lossalloc.inputs.profiles.source import MOST_FAULTS, Fault, Source, Values
-from lossalloc.inputs.profiles.timeline import Timeline, read_timeline
-from lossalloc.inputs.profiles.xlsx_source import XlsxSource
+from lossalloc.inputs.profiles.formats import open_table
+from lossalloc.inputs.profiles.join import NONE, Join, Part, join
+from lossalloc.inputs.profiles.layout import is_known, read_layout
+from lossalloc.inputs.profiles.long import LongReadings
+from lossalloc.inputs.profiles.period import Period, read_period
+from lossalloc.inputs.profiles.readings import Defaults, Readings
+from lossalloc.inputs.profiles.source import Source, gather_sources
+from lossalloc.inputs.profiles.store import Window
+from lossalloc.inputs.profiles.times.clock import find_zone
+from lossalloc.inputs.profiles.wide import WideReadings
+from lossalloc.inputs.spec import Spec
 from lossalloc.inputs.tables.cells import quote
-from lossalloc.inputs.tables.workbook import WORKBOOK_SUFFIXES, ZIP_MAGIC
 
 
 class Profiles:
-    """A checked header and timeline. The values stay in the file until `chunks` reads them.
+    """All sources as one table of (intervals, columns), with powers in MW and Mvar.
 
-    `times` holds the start of each interval, `months` its label YYYY-MM and `hours` its length.
+    `times` holds the start of each interval, `months` its label YYYY-MM and `hours` its length. The values
+    are read and checked once, by `validate` or the first `chunks`.
     """
 
-    def __init__(self, source: Source, timeline: Timeline, state: tuple[int, ...]) -> None:
-        self.name = source.path.name
-        self.columns = source.layout.columns
-        self.times = timeline.times
-        self.months = timeline.months
-        self.hours = timeline.hours
-        self._rows = timeline.rows
-        self._source = source
-        self._state = state
+    def __init__(self, joined: Join, period: Period) -> None:
+        self.join, self.period = joined, period
+        self.columns, self.hours = joined.columns, joined.timeline.hours
+        self.name = ", ".join(dict.fromkeys(part.readings.table.name for part in joined.parts))
+        timeline = joined.timeline
+        self.times = pd.DatetimeIndex(
+            timeline.starts.astype("datetime64[s]").astype("datetime64[ns]"), name="time"
+        )
+        if timeline.zone is not None:
+            self.times = self.times.tz_localize("UTC").tz_convert(timeline.zone)
+        months, which = np.unique(
+            timeline.wall.astype("datetime64[s]").astype("datetime64[M]"), return_inverse=True
+        )
+        self.months = months.astype(str).astype(object)[which]
+        self._unread, self._reading = list(joined.parts), Lock()
 
     def __len__(self) -> int:
         return len(self.hours)
 
     @cached_property
+    def files(self) -> list[tuple[str, str]]:
+        """The name and the SHA-256 of each file that was read, tables of meters among them."""
+        found: dict[object, tuple[str, str]] = {}
+        for readings in (part.readings for part in self.join.parts):
+            table, meters = readings.table, readings.layout.naming.meters
+            if (key := table.path or id(table)) not in found:
+                found[key] = table.name, table.sha256()
+            if meters is not None and meters.sha256 is not None:
+                found[meters.sha256] = meters.name, meters.sha256
+        return list(found.values())
+
+    @cached_property
     def sha256(self) -> str:
-        with open_binary(self._source.path) as stream:
-            digest = hashlib.file_digest(stream, "sha256")
-        self._check_unchanged()
-        return digest.hexdigest()
+        """That of the file, if there is one and the spec says all else. Otherwise it stands for them all."""
+        sources = [part.readings.source for part in self.join.parts]
+        parts = [digest for _, digest in self.files] + [s.own_keys for s in sources if s.own_keys]
+        return parts[0] if len(parts) == 1 else hashlib.sha256("\n".join(parts).encode()).hexdigest()
 
     def where(self, row: int | None = None, column: int | Column | None = None) -> str:
-        """The place of a value by its indices in `chunks`. Without a row, the place of the header."""
-        if isinstance(column, Column):
-            column = self.columns.index(column)
-        return self._source.place(
-            self._source.header.row if row is None else int(self._rows[row]),
-            None if column is None else self._source.layout.values[column],
-        )
+        """The place of a value by its indices in `chunks`. Without a row, the place of its name."""
+        if column is None:
+            return self.name
+        position = self.columns.index(column) if isinstance(column, Column) else column
+        for part, series in self._holders:
+            interval = None if row is None else int(part.intervals[row])
+            if series[position] != NONE and interval != NONE:
+                found = part.readings.series[series[position]]
+                places = [t.place for t in found.targets if t.column.key == self.columns[position].key]
+                return (
+                    places[0]
+                    if row is None and places[0]
+                    else part.readings.where(series[position], interval)
+                )
+        return self.name
+
+    @cached_property
+    def _holders(self) -> list[tuple[Part, list[int]]]:
+        """For each source, its first series in each column."""
+        holders = []
+        for part in self.join.parts:
+            shares = part.shares.tocsc()
+            firsts = np.append(shares.indices, NONE)[shares.indptr[:-1]]
+            holders.append((part, np.where(np.diff(shares.indptr) > 0, firsts, NONE).tolist()))
+        return holders
 
     def validate(self, stop: Event | None = None) -> None:
-        """Read every cell, and raise one InputError for those that are not numbers. `stop` cuts it short."""
-        faults: list[Fault] = []
-        for _ in self._source.check(faults):
-            if len(faults) >= MOST_FAULTS or (stop and stop.is_set()):
-                break
-        self._check_unchanged()
-        if faults:
-            raise self._source.error(faults)
+        """Read every cell, and raise all faults, gaps and duplicates as one. `stop` cuts it short."""
+        stop = stop or Event()
+        problems: list[str] = []
+        with self._reading:
+            for part in list(self._unread):
+                try:
+                    part.readings.load(part.wanted, stop)
+                except InputError as error:
+                    problems += error.problems
+                else:
+                    if not stop.is_set():
+                        self._unread.remove(part)
+        if problems:
+            raise InputError(*dict.fromkeys(problems))
 
-    def chunks(self, size: int | Sequence[int]) -> Iterator[tuple[int, Values]]:
+    def chunks(self, size: int | Sequence[int]) -> Iterator[tuple[int, Floats]]:
         """The index of a first row, and `size` rows of values, or as many as the next of these sizes.
 
-        A chunk never holds a faulty cell: InputError is raised instead.
+        The values lie column by column. A chunk never holds a faulty cell: InputError is raised instead.
         """
-        sizes = repeat(size) if isinstance(size, int) else iter(size)
-        faults: list[Fault] = []
-        first = filled = 0
-        chunk = np.empty((min(next(sizes), len(self)), len(self.columns)), order="F")  # as the blocks are
-        for block in self._source.blocks(faults):
-            self._check_unchanged()
-            if faults:
-                raise self._source.error(faults)
-            while len(block) and len(chunk):
-                taken = min(len(block), len(chunk) - filled)
-                chunk[filled : filled + taken] = block[:taken]
-                block, filled = block[taken:], filled + taken
-                if filled == len(chunk):
-                    yield first, chunk
-                    first, filled = first + filled, 0
-                    chunk = np.empty((min(next(sizes, 0), len(self) - first), len(self.columns)), order="F")
-        if first < len(self):
-            raise self._changed()
+        self.validate()
+        parts = self.join.parts
+        windows = [Window(part.readings.store, int(part.intervals.max()) + 1) for part in parts]
+        first = 0
+        for length in repeat(size) if isinstance(size, int) else size:
+            if length < 1:
+                raise ValueError("a chunk needs at least one row")
+            if first >= len(self):
+                return
+            rows = slice(first, min(first + length, len(self)))
+            yield first, self._values(rows, windows)
+            first = rows.stop
 
-    def _check_unchanged(self) -> None:
-        if _state(self._source.path) != self._state:
-            raise self._changed()
+    def _values(self, rows: slice, windows: list[Window]) -> Floats:
+        if self._is_one_table:
+            own = self.join.parts[0].intervals[rows]
+            return np.array(windows[0].read(own[0], own[-1] + 1), order="F")
+        values = np.zeros((rows.stop - rows.start, len(self.columns)), order="F")
+        for part, window in zip(self.join.parts, windows, strict=True):
+            is_covered = part.intervals[rows] != NONE
+            if len(own := part.intervals[rows][is_covered]):
+                values[is_covered] += (part.shares.T @ window.read(own[0], own[-1] + 1).T).T[own - own[0]]
+        return values
 
-    def _changed(self) -> InputError:
-        return InputError(f"{self.name}: the file changed while it was being read. Start again.")
-
-
-def _state(path: Path) -> tuple[int, ...]:
-    with open_binary(path) as stream:
-        status = os.fstat(stream.fileno())
-    return status.st_size, status.st_mtime_ns
+    @cached_property
+    def _is_one_table(self) -> bool:
+        """Whether the one source's rows and series are the intervals and columns as they stand."""
+        part, *others = self.join.parts
+        shares = part.shares
+        is_each_own = shares.nnz == shares.shape[0] == shares.shape[1] and bool(
+            (shares.diagonal() == 1).all()
+        )
+        return not others and is_each_own and bool((np.diff(part.intervals) == 1).all())
 
 
 def open_profiles(
-    path: str | os.PathLike[str],
+    given: Any,
+    spec: Spec | None = None,
     *,
     timezone: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
+    start: object = None,
+    end: object = None,
 ) -> Profiles:
-    """Read and check the header and the times of a CSV, xlsx or Parquet file.
+    """Join the spec's sources and those `given`: a path, a DataFrame, a source's keys, or a list of these.
 
-    `date_order` is "dmy" or "mdy" and `decimal` is "." or ","; each is needed only where the file
-    leaves it open. With `timezone`, times without an offset are read on that clock, and months follow it.
+    `date_order` is "dmy" or "mdy" and `decimal` is "." or ","; each is needed only where a file leaves it
+    open. With `timezone`, times without an offset are read on that clock, and months follow it.
     """
     if date_order not in (None, "dmy", "mdy"):
         raise InputError(f"--date-order: expected dmy or mdy, not {quote(date_order)}.")
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal: expected '.' or ',', not {quote(decimal)}.")
-    file = Path(path)
-    if os.path.exists(file) and not (file.is_file() or file.is_dir()):  # noqa: PTH110
-        raise InputError(f"{path}: profiles are read more than once, so they must be a file, not a pipe.")
-    state = _state(file)
-    file = file.absolute()
-    with open_binary(file) as stream:
-        magic = stream.read(4)
-    source: Source
-    if magic == b"PAR1" or file.suffix.lower() == ".parquet":
-        from lossalloc.inputs.profiles.parquet_source import ParquetSource
+    defaults = Defaults(find_zone(timezone) if timezone else None, date_order, decimal)
+    period = read_period(start, end, date_order)
+    opened = []
+    problems: list[str] = []
+    for source in gather_sources(spec, given):
+        try:
+            opened.append(_open(source, defaults))
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*dict.fromkeys(problems))
+    return Profiles(join(opened, period), period)
 
-        source = ParquetSource(file, decimal)
-        timezone = timezone or source.zone
-    elif magic == ZIP_MAGIC or file.suffix.lower() in WORKBOOK_SUFFIXES:
-        source = XlsxSource(file, decimal)
-    else:
-        source = CsvSource(file, decimal)
-    zone = find_zone(timezone) if timezone else None
-    return Profiles(source, read_timeline(source, zone, date_order), state)
+
+def _open(source: Source, defaults: Defaults) -> Readings:
+    table = open_table(source, partial(is_known, source))
+    layout = read_layout(source, table)
+    readings = (
+        LongReadings(source, table, layout, defaults, layout.long)
+        if layout.long
+        else WideReadings(source, table, layout, defaults)
+    )
+    if source.keys.unit and not any(series.unit for series in readings.series):
+        raise source.refusal(f"`unit` is for power and energy, and {table.name} gives neither. Remove it.")
+    return readings

@@ -1,141 +1,105 @@
-"""What every kind of profile file offers, and how a cell becomes a number."""
+"""The tables that a settlement reads, from the spec and from the caller."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
 from lossalloc.errors import InputError
-from lossalloc.inputs.profiles.columns import STATES, Layout, read_layout
-from lossalloc.inputs.tables.cells import ambiguous_mark, as_number, decimal_mark, fold, quote, trim
-from lossalloc.inputs.tables.header import MOST_TITLE_ROWS, Header, assumed_decimal, is_blank
+from lossalloc.inputs.spec import Spec, load_spec
+from lossalloc.inputs.spec.profile_source import ProfileSource, is_frame
 
-BLOCK_CELLS = 500_000
-MOST_FAULTS = 500
-FAULTS_SHOWN_PER_COLUMN = 10
-
-Values = NDArray[np.float64]
+_NEEDS_NO_QUOTES = re.compile(r"\w[\w./ -]*(?<! )")
 
 
-class Fault(NamedTuple):
-    # As the file's own editor counts.
-    row: int
-    position: int
-    sentence: str
+@dataclass(frozen=True, eq=False)
+class Source:
+    keys: ProfileSource
+    folder: Path  # that its files are named from
+    name: str
+    place: str  # of its entry in the spec; empty for a file that the caller named
+    own_keys: str = ""  # where the caller gave the keys, which the spec's hash then lacks
+
+    @property
+    def path(self) -> Path | None:
+        """None for a DataFrame."""
+        return None if is_frame(self.keys.file) else self.folder / self.keys.file
+
+    def refusal(self, sentence: str) -> InputError:
+        """For a fault of the source's own keys."""
+        return InputError(f"{self.place or self.name}: {sentence}")
+
+    @property
+    def typed_keys(self) -> dict[str, Any]:
+        """Those that differ from their defaults, but for `file`."""
+        typed = {
+            field.alias or name: value
+            for name, field in ProfileSource.model_fields.items()
+            if name != "file"
+            and (value := getattr(self.keys, name)) != field.get_default(call_default_factory=True)
+        }
+        return typed | ({"step": f"{typed['step'] / 60:g}min"} if "step" in typed else {})
+
+    def as_yaml(self, more: Mapping[str, Any]) -> str:
+        """The source with more keys, in lines to paste into a spec."""
+        file = "the DataFrame" if self.path is None else self.keys.file
+        return f"\n  profiles:\n    - {_flow({'file': file, **self.typed_keys, **more})}"
 
 
-class Source(ABC):
-    """One profile file. Each pass opens it anew, so nothing stays open in between."""
-
-    def __init__(self, path: Path, header: Header | None, decimal: str | None) -> None:
-        self.path = path
-        if header is None:
-            raise InputError(
-                f"{path.name}: found no header in the first {MOST_TITLE_ROWS} rows. "
-                "It names the columns, as in: time, load.0.p_mw, price."
-            )
-        self.header = header
-        self.layout: Layout = read_layout(header.names, self.place(header.row))
-        self.given_decimal = decimal
-        self.decimal = decimal or self._shown_decimal() or assumed_decimal(header.separator)
-        self.states = [n for n, column in enumerate(self.layout.columns) if column.quantity in STATES]
-        self._state_positions = {self.layout.values[n] for n in self.states}
-        named = {*self.layout.time, *self.layout.hours, *self.layout.values, *self.layout.skipped}
-        self.unnamed = [position for position in range(len(header.names)) if position not in named]
-
-    @abstractmethod
-    def cells(self, positions: Sequence[int]) -> Iterator[tuple[int, Sequence[object]]]:
-        """Each row's number, and its cells at these positions."""
-
-    @abstractmethod
-    def blocks(self, faults: list[Fault]) -> Iterator[Values]:
-        """The values, some rows at a time. Cells that are no numbers are added to `faults`."""
-
-    @abstractmethod
-    def _texts(self) -> Iterable[str]:
-        """The cells that should be numbers and are stored as text."""
-
-    def check(self, faults: list[Fault]) -> Iterator[object]:
-        """As `blocks`, for the faults alone."""
-        return self.blocks(faults)
-
-    def _shown_decimal(self) -> str | None:
-        marked = (trim(text) for text in self._texts() if "." in text or "," in text)
-        return next(filter(None, map(decimal_mark, marked)), None)
-
-    def value(self, cell: object, position: int) -> float:
-        if position not in self._state_positions:
-            return self.number(cell)
-        word = fold(str(cell))
-        state = float(word == "true") if word in ("true", "false") else self.number(cell)
-        if state not in (0, 1):
-            raise ValueError(f"{quote(cell)} is no state. Write 1 or 0, or true or false.")
-        return state
-
-    def has_sound_states(self, values: Values) -> bool:
-        return bool(np.isin(values[:, self.states], (0, 1)).all())
-
-    def number(self, cell: object) -> float:
-        if is_blank(cell):
-            raise ValueError("the cell is empty. Give a number; write 0 where 0 is meant.")
-        if isinstance(cell, str):
-            text = trim(cell)
-            if (mark := ambiguous_mark(text)) and mark != self.decimal and not self.given_decimal:
-                raise ValueError(
-                    f"{quote(text)} is ambiguous: '{mark}' may mark thousands or decimals. "
-                    "Name the file's decimal mark with --decimal . or --decimal ,"
-                )
-            if self.decimal and decimal_mark(text) not in (None, self.decimal):
-                raise ValueError(
-                    f"{quote(text)} does not fit the decimal mark '{self.decimal}'. Use one throughout."
-                )
-        return as_number(cell, self.decimal)
-
-    def convert(self, rows: Sequence[tuple[int, Sequence[object]]], faults: list[Fault]) -> Values:
-        """Whole rows as numbers, cell by cell."""
-        width = len(self.header.names)
-        values = np.full((len(rows), len(self.layout.values)), np.nan)
-        for target, (row, cells) in zip(values, rows, strict=True):
-            if len(faults) >= MOST_FAULTS:
-                break
-            cells = [*cells, *[None] * (width - len(cells))]
-            for position in (*self.unnamed, *range(width, len(cells))):
-                if not is_blank(cells[position]):
-                    hint = " With decimal commas, separate by ';'." if self.header.separator == "," else ""
-                    faults.append(Fault(row, position, f"{quote(cells[position])} has no column name.{hint}"))
-                    break
-            for column, position in enumerate(self.layout.values):
-                try:
-                    target[column] = self.value(cells[position], position)
-                except ValueError as error:
-                    faults.append(Fault(row, position, str(error)))
-        return values
-
-    def place(self, row: int, position: int | None = None) -> str:
-        """Row 0 is the header of a file that does not keep it in a row."""
-        words = f"{self.path.name}, row {row}" if row else self.path.name
-        if position is None:
-            return words
-        name = self.header.names[position] if position < len(self.header.names) else ""
-        return f"{words}, column {quote(name) if name else position + 1}"
-
-    def error(self, faults: list[Fault]) -> InputError:
-        """The faults in the order of their rows, with no one column drowning the rest."""
-        problems = []
-        counts: dict[int, int] = {}
-        for row, position, sentence in sorted(faults):
-            counts[position] = counts.get(position, 0) + 1
-            if counts[position] <= FAULTS_SHOWN_PER_COLUMN:
-                problems.append(f"{self.place(row, position)}: {sentence}")
-            elif counts[position] == FAULTS_SHOWN_PER_COLUMN + 1:
-                problems.append(f"{self.place(row, position)}: this column has more faults from here on.")
-        if len(faults) >= MOST_FAULTS:
-            problems.append(f"{self.path.name}: stopped looking after {len(faults)} faults.")
-        return InputError(*problems)
+def _flow(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_flow(key)}: {_flow(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_flow, value))}]"
+    text = str(value)
+    return text if _NEEDS_NO_QUOTES.fullmatch(text) else json.dumps(text, ensure_ascii=False)
 
 
-def pick(cells: Sequence[object], positions: Sequence[int]) -> list[object]:
-    return [cells[position] if position < len(cells) else None for position in positions]
+def gather_sources(spec: Spec | None, given: Any) -> list[Source]:
+    """Those of the spec, then the paths, DataFrames or sources in `given` that the spec does not name."""
+    sources = _of_spec(spec) if spec else []
+    described = [source.path for source in sources if source.path]
+    entries = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    for entry in entries:
+        if isinstance(entry, Mapping):
+            (source,) = _of_spec(load_spec({"profiles": [entry]}), "profiles")
+            sources.append(replace(source, own_keys=json.dumps(source.typed_keys, sort_keys=True)))
+        elif is_frame(entry):
+            sources.append(Source(ProfileSource.model_construct(file=entry), Path(), "DataFrame", ""))
+        elif not isinstance(entry, str | os.PathLike):
+            raise InputError(f"Profiles are a path, a DataFrame or a source, not {type(entry).__name__}.")
+        elif not any(os.path.realpath(entry) == os.path.realpath(path) for path in described):
+            keys = ProfileSource.model_construct(file=os.fspath(entry))
+            sources.append(Source(keys, Path(), Path(entry).name, ""))
+    if not sources:
+        raise InputError(
+            "there are no profiles. Give --profiles FILE, or list them in the spec's `profiles`."
+        )
+    return _told_apart(sources)
+
+
+def _of_spec(spec: Spec, place: str = "") -> list[Source]:
+    sources = []
+    for position, keys in enumerate(spec.profiles):
+        name = "DataFrame"
+        if not is_frame(keys.file):
+            keys = keys.model_copy(update={"file": keys.file.replace("\\", "/")})
+            name = Path(keys.file).name
+        sources.append(Source(keys, spec.folder, name, place or spec.where("profiles", position)))
+    return sources
+
+
+def _told_apart(sources: list[Source]) -> list[Source]:
+    """Files of one name go by their folders too, and DataFrames by their positions."""
+    named = []
+    for position, source in enumerate(sources, 1):
+        namesakes = [other for other in sources if other.name == source.name and other is not source]
+        if namesakes and source.path is None:
+            source = replace(source, name=f"DataFrame {position}")
+        elif source.path and any(other.path != source.path for other in namesakes):
+            source = replace(source, name="/".join(source.path.parts[-2:]))
+        named.append(source)
+    return named

@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 import yaml
 
 from lossalloc.inputs.spec.places import KeyPath, Lines, Problems
+from lossalloc.inputs.spec.profile_source import is_frame
 from lossalloc.inputs.tables.cells import Unreadable, as_text, fold, quote, trim
 
 MOST_NESTING = 20
@@ -23,6 +24,7 @@ MOST_ALIAS_VALUES = 5_000_000
 # Aliases may repeat this many values for each character of the spec, so that work stays linear in its size.
 ALIAS_VALUES_PER_CHARACTER = 10
 HARMLESS_ALIAS_VALUES = 100_000
+_COUNTED_LEVELS = 3
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NOTHING = {"", "~", "null"}
@@ -32,6 +34,9 @@ _CONTROL_CODE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\ufff
 _PASTED_SPACES = re.compile("(?:^|(?<=[:,-]))[ \u00a0]+", re.MULTILINE)
 _WHOLE_NUMBER = re.compile(r"[+-]?[0-9][0-9.,]*")
 _DECIMALS = re.compile(r"[0-9][0-9.]*(?:[eE][+-]?[0-9]+)? ?%?")
+_QUOTED_OR_COMMENT = re.compile(r""""[^"\n]*"|'[^'\n]*'|#[^\n]*""")
+_LEADING_KEY = re.compile(r"\n(?<![,{]\n)[^\n:,{\[]*+:")
+_TOO_MANY = f"the spec holds more than the limit of {MOST_VALUES:,} values. Put long lists in CSV tables."
 _TOO_DEEP = f"nested more than {MOST_NESTING} levels deep, which no spec needs."
 
 
@@ -43,10 +48,25 @@ def read_yaml(text: str, problems: Problems) -> Any:
     if code := _CONTROL_CODE.search(text):
         line = text.count("\n", 0, code.start()) + 1
         reader.give_up(line, f"the control code {quote(code[0])} cannot stand in a spec. Remove it.")
+    if _has_too_many_values(text):
+        reader.give_up(1, _TOO_MANY)
     try:
         return reader.read()
     except yaml.MarkedYAMLError as error:
         reader.give_up(*_explain(error, text.split("\n")))
+
+
+def _has_too_many_values(text: str) -> bool:
+    """By the punctuation that brings in each value. To parse that many would take minutes and gigabytes."""
+
+    def marks(text: str) -> int:
+        return sum(map(text.count, (",", "[", "{", ": ", ":\n", "- ")))
+
+    if marks(text) + text.count("\n") <= MOST_VALUES:
+        return False
+    bare = _QUOTED_OR_COMMENT.sub("", text) if any(mark in text for mark in "\"'#") else text
+    # A key at the start of a line has no mark before it.
+    return (count := marks(bare)) > MOST_VALUES or count + _LEADING_KEY.subn("", bare)[1] > MOST_VALUES
 
 
 def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
@@ -102,14 +122,14 @@ class _YamlReader:
         self.values += 1
         value: Any
         lines: Lines = line
-        if kind is yaml.ScalarEvent:
+        if self.values > MOST_VALUES:
+            self.give_up(line, _TOO_MANY)
+        elif kind is yaml.ScalarEvent:
             value = None if event.value in _NOTHING and not event.style else intern(trim(event.value))
             # Long text counts as many values, or an alias could repeat it at no cost.
             self.values += len(event.value) >> 6
         elif depth >= MOST_NESTING:
             self.give_up(line, _TOO_DEEP)
-        elif self.values > MOST_VALUES:
-            self.give_up(line, f"the spec holds more than the limit of {MOST_VALUES:,} values.")
         else:
             read = self._mapping if kind is yaml.MappingStartEvent else self._sequence
             value, children = read(event, line, depth + 1)
@@ -207,6 +227,8 @@ def read_mapping(content: Mapping[Any, Any], problems: Problems) -> Any:
         if len(path) > MOST_NESTING or values > MOST_VALUES:
             problems.add(path[:2], _TOO_DEEP if values <= MOST_VALUES else f"over {MOST_VALUES:,} values.")
             raise problems.error()
+        if is_frame(value) and fold(str(path[0])) == "profiles":
+            return value
         if isinstance(value, Mapping) or hasattr(value, "items"):
             return named(value.items(), path)
         if hasattr(value, "tolist"):
@@ -230,7 +252,24 @@ def read_mapping(content: Mapping[Any, Any], problems: Problems) -> Any:
                 pairs[name] = plain(value, (*path, name))
         return pairs
 
+    if _fewest_values(content, 0) > MOST_VALUES:
+        problems.add((), _TOO_MANY)
+        raise problems.error()
     return plain(content, ())
+
+
+def _fewest_values(value: Any, depth: int) -> int:
+    """A quick count of the lists near the top, where a spec can be large."""
+    if not isinstance(value, dict | list | tuple) or not value:
+        return getattr(value, "size", 1) if hasattr(value, "tolist") else 1
+    items = list(value.values()) if isinstance(value, dict) else value
+    if depth >= _COUNTED_LEVELS or not (isinstance(value, dict) or isinstance(items[0], dict | list | tuple)):
+        return 1 + len(items)
+    count = 1
+    for item in items:
+        if (count := count + _fewest_values(item, depth + 1)) > MOST_VALUES:
+            break
+    return count
 
 
 def _single(value: Any) -> Any:

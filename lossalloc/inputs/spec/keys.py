@@ -4,12 +4,14 @@ from functools import cache, lru_cache
 from typing import Any
 
 from lossalloc.errors import did_you_mean
-from lossalloc.inputs.spec.model import TABLES, ContractMatrix, LossSupplier, PowerFlow, Section, Spec
+from lossalloc.inputs.spec.model import TABLES, ContractMatrix, LossSupplier, PowerFlow, Spec
 from lossalloc.inputs.spec.places import KeyPath, Problems
+from lossalloc.inputs.spec.profile_source import ProfileSource, as_sources
+from lossalloc.inputs.spec.section import Section
 from lossalloc.inputs.tables.cells import fold, quote
 
 _SECTIONS: dict[str, type[Section]] = {"contract_matrix": ContractMatrix, "power_flow": PowerFlow}
-_LISTS: dict[str, type[Section]] = {**TABLES, "loss_suppliers": LossSupplier}
+_LISTS: dict[str, type[Section]] = {**TABLES, "loss_suppliers": LossSupplier, "profiles": ProfileSource}
 
 
 @cache
@@ -30,8 +32,10 @@ def tidy_keys(content: Any, problems: Problems, section: type[Section] = Spec, p
     known = keys_of(section)
     tidy = {}
     for key, value in _folded(content, problems, path, known).items():
-        if value is None or value == "":
+        if value is None or (isinstance(value, str) and not value):
             continue
+        if key == "profiles":
+            value = as_sources(value)
         if key in _SECTIONS:
             value = tidy_keys(value, problems, _SECTIONS[key], (*path, key))
         elif key in _LISTS and isinstance(value, list):

@@ -73,7 +73,7 @@ def load_spec(
     if spec is None or problems:
         raise problems.error()
     _add_contracts(spec, problems.places)
-    spec._places = problems.places
+    spec._folder, spec._places = folder, problems.places
     spec._sha256 = hashlib.sha256(data + b"".join(table_hashes)).hexdigest()
     return spec
 

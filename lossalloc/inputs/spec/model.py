@@ -3,9 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from lossalloc.inputs.spec.places import Places
+from lossalloc.inputs.spec.profile_source import ProfileSource
+from lossalloc.inputs.spec.section import Section
 from lossalloc.inputs.spec.values import (
     VERSION,
     Compensation,
@@ -21,15 +23,6 @@ from lossalloc.inputs.spec.values import (
     SwitchOrWeights,
     keyword,
 )
-
-
-class Section(BaseModel):
-    # Unknown keys are reported, with a suggestion, before pydantic sees the content.
-    model_config = ConfigDict(
-        frozen=True,
-        defer_build=True,
-        json_schema_extra={"additionalProperties": False},
-    )
 
 
 class Transaction(Section):
@@ -159,7 +152,11 @@ class Spec(Section):
     )
     pool_costs: list[PoolCost] = Field(default_factory=list, description="Generators' costs in the pool.")
     branch_costs: list[BranchCost] = Field(default_factory=list, description="Branch costs to share.")
+    profiles: list[ProfileSource] = Field(
+        default_factory=list, description="The readings that `settle` reads."
+    )
 
+    _folder: Path = PrivateAttr(default_factory=Path)
     _places: Places = PrivateAttr(default_factory=Places)
     _sha256: str | None = PrivateAttr(None)
 
@@ -172,6 +169,11 @@ class Spec(Section):
     def sha256(self) -> str | None:
         """The hash of the spec together with the tables that it names; None when there is no spec."""
         return self._sha256
+
+    @property
+    def folder(self) -> Path:
+        """That from which it names files."""
+        return self._folder
 
     @property
     def table_files(self) -> list[Path]:
@@ -202,6 +204,12 @@ def spec_schema() -> dict[str, Any]:
         keys[key]["anyOf"] = [entries, table, {"type": "null"}]
     for key in ("options", "zetas", "zones", "owners"):
         keys[key]["type"] = ["object", "null"]
+    source = {"anyOf": [keys["profiles"].pop("items"), {"type": "string"}]}
+    keys["profiles"]["anyOf"] = [
+        {"type": keys["profiles"].pop("type"), "items": source},
+        source,
+        {"type": "null"},
+    ]
     keys["version"]["maximum"] = VERSION
     draft = "http://json-schema.org/draft-07/schema#"
     return {"$schema": draft, **schema, "title": "lossalloc spec", "type": ["object", "null"]}

@@ -42,6 +42,29 @@ def find_csv_header(lines: Sequence[str], is_known: Callable[[str], bool]) -> He
     return max(found, key=lambda header: (header.known, len(header.names)), default=None)
 
 
+def widest_row(rows: Sequence[tuple[int, Sequence[object]]], separator: str = "") -> Header | None:
+    """For a table without a known name: the first row that reaches as far as any, and has a row below."""
+    headers = [
+        Header(n, ["" if c is None else trim(str(c)) for c in cells], 0, separator) for n, cells in rows
+    ]
+    filled = [header for header in headers if any(header.names[1:])]
+    return max(filled[:-1], key=_reach, default=None)
+
+
+def widest_csv_row(lines: Sequence[str]) -> Header | None:
+    # A comma may also be a decimal mark, so it comes last.
+    for separator in reversed(SEPARATORS):
+        if header := widest_row(
+            [(n, split_line(line, separator)) for n, line in enumerate(lines, 1)], separator
+        ):
+            return header
+    return None
+
+
+def _reach(header: Header) -> int:
+    return max(position for position, name in enumerate(header.names) if name)
+
+
 def split_line(line: str, separator: str) -> list[str]:
     if '"' in line:
         try:

@@ -31,7 +31,7 @@ def read_table(
         check_archive(data, name)
         stream = io.BytesIO(data)
         title, header = find_sheet(stream, name, is_known, usual=usual, chosen=sheet)
-        return Table(header, list(sheet_rows(stream, name, title, header.row))) if header else None
+        return Table(header, list(sheet_rows(stream, name, title, header))) if header else None
     lines = _SPACE_AFTER_QUOTE.sub('"', decode_text(data, name, strict=True)).split("\n")
     header = find_csv_header(lines[:MOST_TITLE_ROWS], is_known)
     return Table(header, list(_csv_rows(lines, name, header))) if header else None

@@ -3,7 +3,6 @@
 import calendar
 import datetime
 import re
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -45,22 +44,33 @@ class Stamp(NamedTuple):
     utc_offset: int | None
 
 
-def read_stamp(cells: Sequence[object]) -> Stamp:
-    """The timestamp in one cell, or in a cell for the date and one for the time of day."""
-    text = " ".join(_spell(cell, date_only=i < len(cells) - 1) for i, cell in enumerate(cells))
+def read_stamp(text: str) -> Stamp:
+    if (stamp := find_stamp(text)) is None:
+        raise ValueError(f"{quote(text)} is not a date and time. Write it as in 2024-01-31 23:45.")
+    return stamp
+
+
+def find_stamp(text: str) -> Stamp | None:
     match = _STAMP.fullmatch(" ".join(text.lower().split())) if len(text) < 80 else None
     day = _day(match["date"]) if match else None
     clock = _clock(match["clock"] or "0:00") if match else None
-    if day is None or clock is None:
-        raise ValueError(f"{quote(text)} is not a date and time. Write it as in 2024-01-31 23:45.")
-    return Stamp(*day, *clock)
+    return None if day is None or clock is None else Stamp(*day, *clock)
 
 
-def _spell(cell: object, *, date_only: bool) -> str:
+def read_end(text: str, start: Stamp) -> Stamp:
+    """A time of day alone is the first such after `start`, unless a change of the clock may lie between."""
+    if (clock := _clock(text.lower())) is None:
+        return read_stamp(text)
+    seconds, offset = clock
+    is_next_day = seconds <= start.seconds - HOUR or seconds == 0
+    return start._replace(seconds=seconds + DAY * is_next_day, utc_offset=offset)
+
+
+def spell(cell: object, *, date_only: bool = False) -> str:
     if isinstance(cell, Unreadable):
         raise ValueError(cell.reason)
     if is_blank(cell):
-        raise ValueError("the cell is empty. Give the start of the interval.")
+        raise ValueError("the cell is empty. Give the time of the interval.")
     if isinstance(cell, datetime.datetime) and cell.year in YEARS:
         # Spreadsheets that add up steps end a hair off the whole second.
         cell = (cell + datetime.timedelta(seconds=0.5)).replace(microsecond=0)
@@ -114,7 +124,7 @@ def _clock(text: str) -> tuple[int, int | None] | None:
         return None
     hour, minute = int(match[1] or match[4]), int(match[2] or match[5] or 0)
     second = round(float((match[3] or match[6] or "0").replace(",", ".")))
-    half, zone = match[7], match[8]
+    half, zone = match[7], match[8].strip("()")
     if half:
         if not 1 <= hour <= 12:
             return None

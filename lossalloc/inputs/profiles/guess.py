@@ -1,0 +1,124 @@
+"""The source that a table seems to need, for the refusal to print. A unit is never guessed."""
+
+import re
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+from lossalloc.inputs.profiles.columns import QUANTITIES, quantity_in, read_header
+from lossalloc.inputs.profiles.formats.table import Table
+from lossalloc.inputs.profiles.numbers import NO_READING
+from lossalloc.inputs.profiles.source import Source
+from lossalloc.inputs.profiles.times.entries import is_count
+from lossalloc.inputs.profiles.times.headers import TimeColumns
+from lossalloc.inputs.tables.cells import fold
+from lossalloc.inputs.tables.units import UNITS, unit_in
+
+ID_NAMES = ("id", "meter", "meter_id", "mpan", "nmi", "name", "element", "variable", "series", "asset")
+VALUE_NAMES = ("value", "reading", "energy", "power", "quantity", "consumption", "volume")
+_SAMPLED_ROWS = 5000
+_MOST_LONG_COLUMNS = 12
+_NOT_IDS = (*NO_READING, "true", "false", *UNITS)
+_MEANINGS = {
+    "commit|in.?service": "gen.in_service",
+    "(?:area|region|zon).*(?:load|demand)": "zone.load_mw",
+    "sgen|solar|pv|wind": "sgen.p_mw",
+    "storage|batter": "storage.p_mw",
+    "gen(?!eral)|dispatch": "gen.p_mw",
+}
+_PRICE = re.compile(r"pri[cs]e|preis|/mwh|lmp|rrp")
+_NUMBER = re.compile(r"[+-]?[\d.,]+(?:e[+-]?\d+)?", re.IGNORECASE)
+_STEPS = {range(23, 26): "1h", range(46, 51): "30min", range(92, 101): "15min", range(276, 301): "5min"}
+_BLANKS = {
+    "UNIT": "the unit of the values (W, kW, MW; Wh, kWh, MWh in the interval; or factor)",
+    "STEP": "the length of an interval (as in 30min)",
+    "START": "the time of step 0",
+    "ZONE": "the time zone (as in Europe/London)",
+    "ID": "the element's name or index",
+}
+
+
+@dataclass
+class Guess:
+    source: Source
+    table: Table
+    first_row: list[str]
+    time: TimeColumns | None = None
+    free: list[int] = field(default_factory=list)  # the columns that are neither times nor remarks
+    unexplained: list[str] = field(default_factory=list)
+    has_explained: bool = False
+
+    def refusal(self, reason: str, *, has_bare_ids: bool = False) -> str:
+        keys = {**self._of_values(has_bare_ids), **self._of_times()}
+        lines = self.source.as_yaml(keys)
+        blanks = [
+            f"{word} with {what}" for word, what in _BLANKS.items() if re.search(rf"[ .]{word}\b", lines)
+        ]
+        todo = f"Replace {', and '.join(blanks)}, and check the rest" if blanks else "Check it first"
+        lead = "Its source in the spec needs more" if self.source.place else "It needs a source in the spec"
+        return f"{reason}. {lead}, as guessed below. {todo}:{lines}"
+
+    def long_columns(self) -> tuple[int, int] | None:
+        """The columns of IDs and of values, if the table seems to have a row for each meter and time."""
+        names = self.table.header.names
+        free = [p for p in self.free if not read_header(names[p])]
+        numeric = [p for p in free if _NUMBER.fullmatch(self.first_row[p])]
+        ids = [p for p in free if fold(names[p]) in ID_NAMES]
+        if self.source.keys.meaning is None:
+            ids += (p for p in free if p not in numeric and self.first_row[p].lower() not in _NOT_IDS)
+        values = [p for p in numeric if p not in ids[:1]]
+        values.sort(key=lambda p: not (fold(names[p]) in VALUE_NAMES or unit_in(names[p])))
+        return (ids[0], values[0]) if ids and values and len(free) <= _MOST_LONG_COLUMNS else None
+
+    def _of_values(self, has_bare_ids: bool) -> dict[str, Any]:
+        keys, names = self.source.keys, self.table.header.names
+        if keys.id or has_bare_ids:
+            return self._meaning(keys.value or "") if has_bare_ids else {}
+        if long := self.long_columns():
+            return {"id": names[long[0]], "value": names[long[1]], **self._meaning(names[long[1]])}
+        if not self.unexplained:
+            return {}
+        if self.has_explained:
+            return {"skip": [*keys.skip, *self.unexplained]}
+        if prices := [name for name in self.unexplained if _PRICE.search(name.lower())]:
+            return {"columns": {prices[0]: "price"}}
+        if all(map(unit_in, self.unexplained)) or fold(self.unexplained[0]) in VALUE_NAMES:
+            columns = {
+                name: "load.ID.q_mvar" if (unit := unit_in(name)) and unit.is_reactive else "load.ID.p_mw"
+                for name in self.unexplained[:20]
+            }
+            return {"columns": columns} | ({} if unit_in(self.unexplained[0]) else {"unit": "UNIT"})
+        return self._meaning("")
+
+    def _meaning(self, value_header: str) -> dict[str, str]:
+        """`as` and `unit`. pandapower's OutputWriter states both in a path such as res_load/p_mw.csv."""
+        keys, path = self.source.keys, self.source.path
+        stem, kind = (
+            (path.stem.lower(), path.absolute().parent.name.removeprefix("res_")) if path else ("", "")
+        )
+        unit = unit_in(value_header)
+        if stem in QUANTITIES.get(kind, ()):
+            meaning, unit = f"{kind}.{stem}", unit_in(stem)
+        else:
+            meaning = next((m for pattern, m in _MEANINGS.items() if re.search(pattern, stem)), "load.p_mw")
+            kind = meaning.partition(".")[0]
+            meaning = f"{kind}.{quantity_in(kind, unit)}" if unit and quantity_in(kind, unit) else meaning
+        guessed = {} if keys.meaning else {"as": meaning}
+        has_units = any(self.first_row[position].casefold() in UNITS for position in self.free)
+        if keys.unit or has_units or not (keys.meaning or meaning).endswith(("mw", "mvar")):
+            return guessed
+        return guessed | {"unit": unit.name if unit else "UNIT"}
+
+    def _of_times(self) -> dict[str, str]:
+        keys, time = self.source.keys, self.time
+        if time is None or (keys.step and "period" in time.positions):
+            return {}
+        if "period" in time.positions:
+            cells = islice(self.table.cells([time.positions["period"]]), _SAMPLED_ROWS)
+            last = max((int(float(str(cell))) for _, (cell,) in cells if is_count(cell)), default=0)
+            step = next((step for periods, step in _STEPS.items() if last in periods), "STEP")
+            has_clock_change = step != "STEP" and last % 24 and not keys.timezone
+            return {"step": step} | ({"timezone": "ZONE"} if has_clock_change else {})
+        if "year" not in time.positions and is_count(self.first_row[time.first]):
+            return {key: key.upper() for key in ("start", "step") if not getattr(keys, key)}
+        return {}

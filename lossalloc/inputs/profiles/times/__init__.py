@@ -1,0 +1,1 @@
+"""From the cells that give times to the intervals of a file."""
