@@ -81,7 +81,7 @@ def large_run() -> None:
     for _ in range(3):
         study = solved_study(load_setup(LARGE, request.spec))
         start = time.perf_counter()
-        bought = compensate(study, allocate(request.method, study, options).loss_mw[:1000], options)
+        bought, _ = compensate(study, allocate(request.method, study, options).loss_mw[:1000], options)
         ours.append(time.perf_counter() - start)
     (peer,) = best_seconds(lambda: pandapower_flow(getattr(networks, LARGE)()), repeats=3)
     lossalloc.render(lossalloc.run(LARGE, spec), "json")

@@ -10,8 +10,8 @@ from lossalloc.api.explain import branch_by_party, find_party, party_by_branch
 from lossalloc.api.prepare import loss_factor_map, provenance, solved_study, stored_state_verdict
 from lossalloc.api.request import CaseSource, Request, SpecSource, read_request
 from lossalloc.arrays import Ints
-from lossalloc.compensation import procedure
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
+from lossalloc.compensation.procedure import compensate
 from lossalloc.errors import InputError, did_you_mean
 from lossalloc.inputs.binding.names import BranchName, find_branches
 from lossalloc.inputs.setup import Setup, load_setup
@@ -135,10 +135,10 @@ def _with_compensation(result: Result, request: Request, study: Study, allocatio
     if reason := why_not_compensated(result.method, allocation):
         return replace(result, notes=(*result.notes, reason))
     options = request.options(COMPENSATION_OPTIONS)
-    compensation = procedure.compensate(study, allocation.loss_mw[: len(study.transactions)], options)
+    compensation, notes = compensate(study, allocation.loss_mw[: len(study.transactions)], options)
     return replace(
         result,
         options={**result.options, **options},
         compensation=compensation,
-        notes=(*result.notes, *procedure.warnings(compensation, study, options)),
+        notes=(*result.notes, *notes),
     )

@@ -10,19 +10,23 @@ from lossalloc.api.prepare import provenance, solved_study, stored_state_verdict
 from lossalloc.api.request import CaseSource, SpecSource, read_request
 from lossalloc.api.run import why_not_compensated
 from lossalloc.arrays import Bools, Floats
+from lossalloc.compensation.demand import is_kept
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.compensation.procedure import compensate, with_limits
+from lossalloc.compensation.remarks import OVERLOADED
 from lossalloc.compensation.shortfall import ShortfallError
+from lossalloc.compensation.solvers import OTHER_SOLVER
 from lossalloc.errors import InputError
 from lossalloc.inputs.binding.names import BranchName, find_branches
 from lossalloc.inputs.setup import Setup, load_setup
 from lossalloc.market.study import Study
 from lossalloc.methods.registry import allocate
 from lossalloc.options import Options
-from lossalloc.results import Sweep
+from lossalloc.results import Compensation, Sweep
 
 MOST_STEPS = 1000
 MONEY = ("price", "payment", "charges", "surplus")
+OF_EVERY_STEP = (OVERLOADED, OTHER_SOLVER)  # the kinds of note that a sweep passes on
 
 
 def sweep(
@@ -49,21 +53,30 @@ def sweep(
     chosen = _chosen_limits(setup, [branches] if isinstance(branches, str) else branches)
     study = solved_study(setup)
     used = request.options([*request.method.options, *COMPENSATION_OPTIONS])
+    chosen = chosen & is_kept(study.market.limits, used)
+    if not chosen.any():
+        raise InputError(
+            f"the option branch_limits={used['branch_limits']} lifts the limits that the sweep is to tighten. "
+            "Leave it out, or choose other branches."
+        )
     allocation = allocate(request.method, study, used)
     if reason := why_not_compensated(request.method.name, allocation):
         raise InputError(f"{reason} Choose another method for a sweep.")
 
     limits, loss = study.market.limits, allocation.loss_mw[: len(study.transactions)]
     reductions = np.linspace(0, reduce_by, steps + 1)
-    rows = [
-        _step(
-            with_limits(study, limits.tightened(chosen, 1 - percent / 100)), loss, used, may_fail=percent > 0
-        )
-        for percent in reductions
-    ]
+    first, remarks = compensate(study, loss, used, alternatives=False)
+    tighter = (with_limits(study, limits.tightened(chosen, 1 - percent / 100)) for percent in reductions[1:])
+    rows = [_figures(first), *(_step(step, loss, used) for step in tighter)]
     table = pd.DataFrame(rows, index=pd.Index(reductions, name="reduction_percent"))
     stored = stored_state_verdict(setup, study.state)
-    notes = (*setup.notes, *stored.notes, *allocation.notes, *request.option_notes(used))
+    notes = (
+        *setup.notes,
+        *stored.notes,
+        *allocation.notes,
+        *(note for note in remarks if note.kind in OF_EVERY_STEP),
+        *request.option_notes(used),
+    )
     return Sweep(provenance(setup), request.method.name, used, _unique(limits.label[chosen]), table, notes)
 
 
@@ -85,14 +98,15 @@ def _chosen_limits(setup: Setup, wanted: Sequence[BranchName]) -> Bools:
     return chosen
 
 
-def _step(study: Study, loss_mw: Floats, options: Options, may_fail: bool) -> dict[str, Any]:
+def _step(study: Study, loss_mw: Floats, options: Options) -> dict[str, Any]:
     try:
-        bought = compensate(study, loss_mw, options, alternatives=False)
+        return _figures(compensate(study, loss_mw, options, alternatives=False)[0])
     except ShortfallError as error:
-        if not may_fail:
-            raise
         outcome = {"feasible": False, "missing_mw": error.missing_mw, "binding": ()}
         return dict.fromkeys(MONEY, np.nan) | outcome
+
+
+def _figures(bought: Compensation) -> dict[str, Any]:
     binding = _unique(bought.limits.loc[bought.limits["eta"] > 0, "branch"])
     outcome = {"feasible": True, "missing_mw": 0.0, "binding": binding}
     return {name: getattr(bought, name) for name in MONEY} | outcome

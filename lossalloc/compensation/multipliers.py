@@ -1,32 +1,48 @@
-"""ζ: the MW to inject at a bus for each MW by which the slack is to be relieved."""
+"""ζ, by source: the MW to inject there for each MW by which the slack is to be relieved."""
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints
-from lossalloc.compensation.purchase import Demand, Multipliers
+from lossalloc.arrays import Floats
+from lossalloc.compensation.demand import Demand
 from lossalloc.errors import InputError, name_some
+from lossalloc.grid.dc_validity import factor_model
 from lossalloc.grid.sensitivity import omega
 
+LEAST_DELIVERY = 1e-6
 
-def initial_multipliers(demand: Demand, kind: str) -> Multipliers:
+
+def initial_multipliers(demand: Demand, kind: str) -> Floats:
     """A bid's own zeta comes first, then the spec's for its bus, then 1/(1 - Ω) or, for "ac", 1/w."""
-    study = demand.study
-    market = study.market
-    of_bids = np.where(np.isnan(market.bids.zeta), market.zetas[demand.bid_node], market.bids.zeta)
-    of_cheapest_bid = np.append(of_bids, np.nan)[demand.own_bid]
-    of_own = np.where(np.isnan(of_cheapest_bid), market.zetas[demand.own_node], of_cheapest_bid)
-    if np.isnan(of_bids).any() or np.isnan(of_own).any():
-        delivery = study.marginals.delivery if kind == "ac" else 1 - omega(study.state)
-        for values, nodes in [(of_bids, demand.bid_node), (of_own, demand.own_node)]:
-            values[np.isnan(values)] = inverse_delivery(demand, delivery, nodes[np.isnan(values)])
-    return Multipliers(of_bids, of_own)
+    sources, study = demand.sources, demand.sources.study
+    given = np.tile(study.market.zetas[sources.node], (len(demand.row), 1))
+    of_bids, of_own = given[:, sources.bids], given[:, sources.own]
+    np.copyto(of_bids, study.market.bids.zeta, where=~np.isnan(study.market.bids.zeta))
+    for bids, own in sources.steps:
+        cheapest = bids[demand.price[:, bids].argmin(axis=1)]
+        of_own[:, own] = np.take_along_axis(of_bids, cheapest[:, None], axis=1)
+    if not np.isnan(given).any():
+        return given
+    if factor_model(kind, study.network) == "ac":
+        delivery = ac_delivery(demand)
+    else:
+        delivery = 1 - np.atleast_2d(omega(study.state))[:, sources.node][demand.row]
+    return np.where(np.isnan(given), inverse_delivery(demand, np.where(np.isnan(given), delivery, 1)), given)
 
 
-def inverse_delivery(demand: Demand, delivery: Floats, nodes: Ints) -> Floats:
-    if len(useless := np.unique(nodes[delivery[nodes] <= 1e-6])):
-        raise InputError(
-            f"{demand.study.market.where('bids')}: power injected at bus "
-            f"{name_some(demand.network.nodes.label[useless])} adds more loss than it covers. "
-            "Take the bids and the self-acquisition there out."
+def ac_delivery(demand: Demand) -> Floats:
+    """w, by source: the slack's relief for a MW injected before the compensation."""
+    sources = demand.sources
+    return np.atleast_2d(sources.study.marginals.delivery)[:, sources.node][demand.row]
+
+
+def inverse_delivery(demand: Demand, delivery: Floats) -> Floats:
+    sources, is_useless = demand.sources, ~(delivery > LEAST_DELIVERY)
+    is_used = is_useless & np.hstack([demand.max_mw > 0, demand.own_mw != 0])
+    for interval in np.flatnonzero(is_used.any(axis=1)):
+        buses = dict.fromkeys(sources.network.buses.label[sources.bus[is_used[interval]]])
+        error = InputError(
+            f"{sources.study.market.where('bids')}: power injected at bus {name_some(buses)} adds more loss "
+            "than it covers. Take the bids and the self-acquisition there out."
         )
-    return 1 / delivery[nodes]
+        demand.fail(interval, error)
+    return 1 / np.where(is_useless, 1, delivery)

@@ -1,6 +1,6 @@
 """The options of compensation."""
 
-from lossalloc.options import choice, switch
+from lossalloc.options import choice, number, switch
 
 ZETA = choice(
     "zeta",
@@ -10,4 +10,6 @@ ZETA = choice(
 OPTIONS = (
     ZETA,
     switch("refine", False, "Correct the purchase until it holds in the AC power flow."),
+    choice("branch_limits", ("all", "spec", "none"), "The branch limits that the purchase keeps."),
+    number("overload_tolerance", 0.01, 0, 1, "The part of a case's rating that is always left as headroom."),
 )

@@ -1,95 +1,89 @@
 """Compensation from start to end: multipliers, purchase, AC check and accounts."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from lossalloc.arrays import Floats
-from lossalloc.compensation.ac_check import LIMIT_TOLERANCE_MW, Check, check, refine
+from lossalloc.compensation.ac_check import check, flows_with
 from lossalloc.compensation.accounts import accounts
+from lossalloc.compensation.demand import Demand, demand_of
 from lossalloc.compensation.multipliers import initial_multipliers
-from lossalloc.compensation.purchase import Demand, Purchase, buy
+from lossalloc.compensation.outcome import Outcome
+from lossalloc.compensation.purchase import Purchase, buy
+from lossalloc.compensation.refine import refined_purchase
+from lossalloc.compensation.remarks import notes_on
 from lossalloc.errors import NoSolutionError, name_some
-from lossalloc.market.limits import Limits
+from lossalloc.market.limits import Limits, case_ratings
 from lossalloc.market.study import Study
+from lossalloc.notes import Note
 from lossalloc.options import Options
 from lossalloc.results import Compensation
 
-LARGE_RESIDUAL = 0.1  # of the loss that is bought
+
+def buy_back(study: Study, loss_mw: Floats, options: Options) -> Outcome:
+    """Buy back the (..., transactions) `loss_mw` of one state or a block. Each interval fails alone."""
+    demand = demand_of(study, loss_mw, options)
+    _require_live_buses(demand)
+    if options["refine"]:
+        purchase, checked = refined_purchase(demand)
+    else:
+        purchase = _first_purchase(demand, options)
+        checked = check(demand, flows_with(demand, purchase))
+    for interval in np.flatnonzero(purchase.is_short):
+        demand.fail(interval, purchase.shortfall[interval])
+    return Outcome(demand, purchase, checked)
 
 
-def compensate(study: Study, loss_mw: Floats, options: Options, *, alternatives: bool = True) -> Compensation:
-    """Buy back each transaction's `loss_mw`.
+def compensate(
+    study: Study, loss_mw: Floats, options: Options, *, alternatives: bool = True
+) -> tuple[Compensation, tuple[Note, ...]]:
+    """The compensation of one state, as tables, and the notes on it.
 
     With `alternatives`, also find what the IGO would charge those who self-acquire (Table II of Tao and
     Gross) and, if the spec's limits bind, the purchase without them (Table III).
     """
-    demand, market = Demand(study, loss_mw), study.market
-    purchase, outcome = _checked_purchase(demand, options)
-    all_igo_price = np.full(study.network.island_count, np.nan)
+    outcome, market = buy_back(study, loss_mw, options), study.market
+    if outcome.failures:
+        raise outcome.failures[0]
+    all_igo_price = unknown = np.full(study.network.island_count, np.nan)
     if alternatives and market.transactions.own_shares.nnz and len(market.bids.bus):
-        all_igo_price = _all_igo_price(demand, options)
-    result = accounts(demand, purchase, outcome, all_igo_price)
-    if alternatives and purchase.eta[market.limits.from_spec].any():
-        free = with_limits(study, market.limits.subset(np.flatnonzero(~market.limits.from_spec)))
-        result = replace(result, without_limits=compensate(free, loss_mw, options, alternatives=False))
-    return result
+        all_igo_price = _all_igo_price(study, loss_mw, options)
+    result = accounts(outcome, all_igo_price)
+    if alternatives and outcome.purchase.eta[:, outcome.sources.limits.from_spec].any():
+        free = buy_back(with_limits(study, case_ratings(study.network)), loss_mw, options)
+        result = replace(result, without_limits=None if free.failures else accounts(free, unknown))
+    return result, notes_on(outcome, options)
 
 
 def with_limits(study: Study, limits: Limits) -> Study:
     return replace(study, market=replace(study.market, limits=limits))
 
 
-def warnings(compensation: Compensation, study: Study, options: Options) -> Iterator[str]:
-    broken = compensation.limits[compensation.limits["ac_excess_mw"] > LIMIT_TOLERANCE_MW]
-    if len(broken):
-        yield (
-            f"In the AC flow the compensation takes {name_some(broken['branch'], 3)} over a limit, by up to "
-            f"{broken['ac_excess_mw'].max():.3f} MW. The option refine=true corrects that."
+def _require_live_buses(demand: Demand) -> None:
+    sources = demand.sources
+    is_cut_off = (demand.own_mw != 0) & ~sources.is_live[sources.own]
+    for interval in np.flatnonzero(is_cut_off.any(axis=1)):
+        buses = name_some(
+            dict.fromkeys(sources.network.buses.label[sources.bus[sources.own][is_cut_off[interval]]])
         )
-    promised = compensation.transactions[["igo_mw", "self_mw"]].abs().to_numpy().sum()
-    if abs(compensation.slack_residual_mw) > max(LARGE_RESIDUAL * promised, LIMIT_TOLERANCE_MW):
-        yield (
-            f"In the AC flow the slack's relief is off by {compensation.slack_residual_mw:.3f} MW, as the "
-            "multipliers hold only for small injections. The option refine=true corrects that."
+        demand.fail(
+            interval, NoSolutionError(f"Bus {buses} is cut off, so no loss can be self-acquired there.")
         )
-    if (compensation.islands["need_mw"] < 0).any():
-        yield "Negative allocations outweigh the IGO's need, so it buys nothing there and its price is 0."
-    market = study.market
-    if options["refine"] and not (np.isnan(market.bids.zeta).all() and np.isnan(market.zetas).all()):
-        yield "The option refine corrects the spec's zeta values too."
-    own, limits = compensation.self_acquired, compensation.limits
-    if len(unpriced := own["bus"][own["price"].isna()]):
-        yield f"Self-acquisition at bus {name_some(unpriced.unique())} has no bid to price it."
-    if len(overrun := limits["branch"][limits["self_used_mw"] > limits["headroom_mw"] + LIMIT_TOLERANCE_MW]):
-        yield (
-            f"Self-acquisition alone would take {name_some(overrun)} over a limit. The IGO's purchase makes "
-            "up for that, at the cost of those who buy from it, or of its surplus."
-        )
-
-
-def _checked_purchase(demand: Demand, options: Options) -> tuple[Purchase, Check]:
-    purchase = _first_purchase(demand, options)
-    return refine(demand, purchase) if options["refine"] else (purchase, check(demand, purchase))
 
 
 def _first_purchase(demand: Demand, options: Options) -> Purchase:
-    headroom = demand.study.market.limits.headroom_mw(demand.study.state)
-    return buy(demand, initial_multipliers(demand, options["zeta"]), headroom)
+    return buy(demand, initial_multipliers(demand, options["zeta"]), demand.headroom_mw)
 
 
-def _all_igo_price(demand: Demand, options: Options) -> Floats:
-    study, transactions = demand.study, demand.study.transactions
+def _all_igo_price(study: Study, loss_mw: Floats, options: Options) -> Floats:
+    transactions = study.transactions
     all_igo = replace(
         transactions,
         igo_share=transactions.igo_share + transactions.own_shares.sum(axis=1),
         own_shares=sp.csr_array(transactions.own_shares.shape),
     )
-    demand = Demand(replace(study, market=replace(study.market, transactions=all_igo)), demand.loss_mw)
-    try:
-        purchase = _first_purchase(demand, options)
-        return (refine(demand, purchase)[0] if options["refine"] else purchase).rho
-    except NoSolutionError:
-        return np.full(study.network.island_count, np.nan)
+    demand = demand_of(replace(study, market=replace(study.market, transactions=all_igo)), loss_mw, options)
+    purchase = refined_purchase(demand)[0] if options["refine"] else _first_purchase(demand, options)
+    return purchase.rho[0] + (np.nan if demand.failures or purchase.is_short[0] else 0)

@@ -15,175 +15,79 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats
-from lossalloc.compensation.cbc import minimise
-from lossalloc.errors import NoSolutionError
+from lossalloc.arrays import Floats
+from lossalloc.intervals import Rows
 
-SOLVER_PRECISION = 2e-7  # relative
 TIE = 1e-9  # relative to the prices
+FLOW_TOLERANCE_MW = 1e-6
+PROOF_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
 class Programme:
-    price: Floats
+    """Of one interval, or of a block that shares the shift factors."""
+
+    price: Floats  # (..., bids)
     max_mw: Floats
     zeta: Floats
-    need_mw: float
+    need_mw: Floats  # (...)
     shift_factors: Floats  # (lines, bids)
-    headroom_mw: Floats
+    headroom_mw: Floats  # (..., lines)
+
+    def at(self, rows: Rows) -> "Programme":
+        varying = (self.price[rows], self.max_mw[rows], self.zeta[rows], self.need_mw[rows])
+        return Programme(*varying, self.shift_factors, self.headroom_mw[rows])
+
+    @cached_property
+    def price_scale(self) -> Floats:
+        largest = np.abs(self.price).max(axis=-1)
+        return np.where(largest > 0, largest, 1.0)
 
     @cached_property
     def rows(self) -> Floats:
+        """Of one interval, like `right` and `bounds`: the balance, then the lines."""
         return np.vstack([1 / self.zeta, self.shift_factors])
 
     @cached_property
     def right(self) -> Floats:
-        return np.concatenate([[self.need_mw], self.headroom_mw])
+        return np.append(self.need_mw, self.headroom_mw)
 
     @property
     def bounds(self) -> Floats:
         return np.vstack([np.zeros_like(self.max_mw), self.max_mw])
 
-    @property
-    def price_scale(self) -> float:
-        return float(np.abs(self.price).max()) or 1.0
-
 
 @dataclass(frozen=True)
 class Optimum:
     accepted_mw: Floats
-    rho: float
+    rho: Floats  # (...)
     tau: Floats
     eta: Floats
 
 
-def optimise(programme: Programme) -> Optimum | None:
-    """None if no purchase meets the constraints."""
-    solution = minimise(programme.price, programme.bounds, programme.rows, programme.right, equalities=1)
-    if solution is None:
-        return None
-    accepted = _polished(programme, solution.values)
-    duals = _polished_duals(programme, accepted, solution.duals)
-    accepted = _spread_over_ties(programme, accepted, duals)
-    duals = _lowest_duals(programme, accepted, duals)
-    reduced = programme.price - duals @ programme.rows
-    tau = np.where(reduced < -TIE * programme.price_scale, -reduced, 0.0)
-    optimum = Optimum(accepted, float(duals[0]), tau, np.maximum(-duals[1:], 0))
-    _verify(programme, optimum)
-    return optimum
+def priced(programme: Programme, accepted_mw: Floats, rho: Floats, eta: Floats) -> Optimum:
+    """τ follows from the other duals."""
+    reduced = reduced_cost(programme, rho, eta)
+    tau = np.where(reduced < -TIE * programme.price_scale[..., None], -reduced, 0.0)
+    return Optimum(accepted_mw, rho, tau, eta)
 
 
-def _is_partial(programme: Programme, accepted: Floats) -> Bools:
-    return (accepted > 0) & (accepted < programme.max_mw)
+def reduced_cost(programme: Programme, rho: Floats, eta: Floats) -> Floats:
+    """By bid: how much dearer it is than the margin."""
+    return programme.price + eta @ programme.shift_factors - rho[..., None] / programme.zeta
 
 
-def _is_tight(programme: Programme, accepted: Floats) -> Bools:
-    slack = programme.right - programme.rows @ accepted
-    tight = slack <= SOLVER_PRECISION * (np.abs(programme.rows) @ accepted) + 1e-9
-    tight[0] = True
-    return tight
-
-
-def _rank(matrix: Floats) -> int:
-    return int(np.linalg.matrix_rank(matrix, rtol=1e-9)) if matrix.size else 0
-
-
-def _polished(programme: Programme, accepted: Floats) -> Floats:
-    """Restore the digits that the solver's output lacks, by solving its tight rows for its partial bids."""
-    accepted = np.where(accepted >= programme.max_mw * (1 - SOLVER_PRECISION), programme.max_mw, accepted)
-    accepted[accepted < 1e-9] = 0
-    partial, tight = _is_partial(programme, accepted), _is_tight(programme, accepted)
-    if partial.any():
-        gap = (programme.right - programme.rows @ accepted)[tight]
-        accepted[partial] += np.linalg.lstsq(programme.rows[tight][:, partial], gap, rcond=1e-9)[0]
-    return np.clip(accepted, *programme.bounds)
-
-
-def _polished_duals(programme: Programme, accepted: Floats, duals: Floats) -> Floats:
-    """Likewise: a bid that is used in part, or is on the margin, has no reduced cost."""
-    reduced = programme.price - duals @ programme.rows
-    size = np.abs(programme.price) + np.abs(duals) @ np.abs(programme.rows)
-    marginal = _is_partial(programme, accepted) | (np.abs(reduced) <= SOLVER_PRECISION * size)
-    priced = duals < 0
-    priced[0] = True
-    duals = np.where(priced, duals, 0.0)
-    if marginal.any():
-        duals[priced] += np.linalg.lstsq(programme.rows[priced][:, marginal].T, reduced[marginal], 1e-9)[0]
-    return duals
-
-
-def _spread_over_ties(programme: Programme, accepted: Floats, duals: Floats) -> Floats:
-    """Among the cheapest purchases, make the most used tied bid as little used as can be, then the next."""
-    reduced = programme.price - duals @ programme.rows
-    tied = np.flatnonzero((np.abs(reduced) <= TIE * programme.price_scale) & (programme.max_mw > 0))
-    fixed = duals < -TIE * programme.price_scale
-    fixed[0] = True
-    order = np.argsort(~fixed, kind="stable")
-    accepted = accepted.copy()
-    while len(tied) > _rank(programme.rows[fixed][:, tied]):
-        # The unknowns are the changes of the tied bids, then the largest fraction used.
-        count, size, now = len(tied), programme.max_mw[tied], accepted[tied]
-        room = np.where(fixed, 0, np.maximum(programme.right - programme.rows @ accepted, 0))
-        solution = minimise(
-            cost=np.append(np.zeros(count), size.max()),
-            bounds=np.column_stack([[-now, size - now], [0, 1]]),
-            rows=np.block(
-                [[programme.rows[order][:, tied], np.zeros((len(order), 1))], [np.eye(count), -size[:, None]]]
-            ),
-            right=np.concatenate([room[order], -now]),
-            equalities=int(fixed.sum()),
-        )
-        if solution is None:
-            break
-        accepted[tied] += solution.values[:-1]
-        accepted = _polished(programme, accepted)
-        settled = solution.duals[len(order) :] < -1e-9
-        tied = tied[~settled] if settled.any() else tied[:0]
-    return accepted
-
-
-def _lowest_duals(programme: Programme, accepted: Floats, duals: Floats) -> Floats:
-    tight, partial = _is_tight(programme, accepted), _is_partial(programme, accepted)
-    rows = programme.rows[tight]
-    if _rank(rows[:, partial]) == len(rows):
-        return duals
-    # A full bid must stay worth its price, and an unused one must not become so.
-    offered = np.flatnonzero(programme.max_mw > 0)
-    offered = offered[np.argsort(~partial[offered], kind="stable")]
-    sign = np.where(accepted[offered] >= programme.max_mw[offered], -1.0, 1.0)
-    lines = len(rows) - 1
-    solution = minimise(
-        cost=np.array([1.0] + [-1e-6] * lines),
-        bounds=np.array([[-np.inf] * (lines + 1), [np.inf] + [0.0] * lines]),
-        rows=sign[:, None] * rows[:, offered].T,
-        right=sign * programme.price[offered],
-        equalities=int(partial.sum()),
-    )
-    if solution is None:  # there is no lowest ρ when the lines leave no way to buy less
-        return duals
-    lowest = np.zeros_like(duals)
-    lowest[tight] = solution.values
-    return _polished_duals(programme, accepted, lowest)
-
-
-def _verify(programme: Programme, optimum: Optimum) -> None:
-    """Primal feasible, dual feasible and without a gap: then it is optimal, whatever the solver did."""
-    accepted, eta = optimum.accepted_mw, optimum.eta
-    volume = max(programme.need_mw, 1.0)
-    excess = programme.rows @ accepted - programme.right
-    reduced = programme.price + optimum.tau + eta @ programme.shift_factors - optimum.rho / programme.zeta
+def proof_errors(programme: Programme, optimum: Optimum) -> dict[str, Floats]:
+    """Primal feasible, dual feasible and without a gap: then it is optimal, however it was found."""
+    accepted, rho, tau, eta = optimum.accepted_mw, optimum.rho, optimum.tau, optimum.eta
+    volume, scale = np.maximum(programme.need_mw, 1.0), np.maximum(programme.price_scale, np.abs(rho))
+    imbalance = (accepted / programme.zeta).sum(axis=-1) - programme.need_mw
+    excess = (accepted @ programme.shift_factors.T - programme.headroom_mw).max(axis=-1, initial=0)
     dual_value = (
-        optimum.rho * programme.need_mw - eta @ programme.headroom_mw - optimum.tau @ programme.max_mw
+        rho * programme.need_mw - np.vecdot(eta, programme.headroom_mw) - np.vecdot(tau, programme.max_mw)
     )
-    scale = max(programme.price_scale, abs(optimum.rho))
-    errors = {
-        "primal feasibility": max(abs(excess[0]), excess.max()) / volume,
-        "dual feasibility": -reduced.min() / scale,
-        "duality gap": abs(programme.price @ accepted - dual_value) / (scale * volume),
+    return {
+        "primal feasibility": np.maximum(np.abs(imbalance), excess) / volume,
+        "dual feasibility": -(reduced_cost(programme, rho, eta) + tau).min(axis=-1) / scale,
+        "duality gap": np.abs(np.vecdot(programme.price, accepted) - dual_value) / (scale * volume),
     }
-    for check, error in errors.items():
-        if not error < 1e-6:
-            raise NoSolutionError(
-                f"CBC's answer failed the check of {check} by {error:.2g}, so it is not reported. "
-                "Look for prices or sizes of very different magnitude among the bids."
-            )

@@ -1,156 +1,145 @@
 """Self-acquisition and the IGO's purchase, for given multipliers and headroom."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lossalloc.arrays import Floats, Ints, sum_by, texts
-from lossalloc.compensation.programme import Optimum, Programme, optimise
-from lossalloc.compensation.shortfall import explain, most_relief
-from lossalloc.errors import NotApplicableError
-from lossalloc.grid.dc import LinearModel, dc_model
-from lossalloc.grid.network import Network
-from lossalloc.market.study import Study
+from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.compensation.demand import ByInterval, Demand, Sources
+from lossalloc.compensation.optimise import optimise
+from lossalloc.compensation.pivots import MOST_BIDS, pivoted
+from lossalloc.compensation.programme import FLOW_TOLERANCE_MW, Optimum, Programme
+from lossalloc.compensation.shortfall import ShortfallError, explain, most_relief
+from lossalloc.compensation.solvers import Task
+from lossalloc.errors import NoSolutionError
 
-FLOW_TOLERANCE_MW = 1e-6
 NEGLIGIBLE_NEED_MW = 1e-9
 ROWS_A_ROUND = 25
+UNLIMITED_MW = 1e12
 
 
-@dataclass(frozen=True, eq=False)
-class Demand:
-    """The loss to be covered, and where each transaction wants it covered."""
-
-    study: Study
-    loss_mw: Floats  # by transaction
+@dataclass(frozen=True)
+class Purchase(ByInterval):
+    zeta: Floats  # by source
+    injection_mw: Floats  # by source
+    rho: Floats  # by island
+    tau: Floats  # by bid
+    eta: Floats  # by limit
+    # By interval: None, or why the bids fall short. The injections are then the closest that they come.
+    shortfall: NDArray[Any]
 
     @property
-    def network(self) -> Network:
-        return self.study.network
-
-    @cached_property
-    def igo_mw(self) -> Floats:
-        return self.loss_mw * self.study.transactions.igo_share
-
-    @cached_property
-    def need_mw(self) -> Floats:
-        """By island. Negative allocations offset the others."""
-        buying = self.study.transactions.igo_share > 0
-        return sum_by(self.study.transactions.island[buying], self.igo_mw[buying], self.network.island_count)
-
-    @cached_property
-    def own(self) -> tuple[Ints, Ints, Floats]:
-        """Each self-acquisition: its transaction, its bus, and its share of that transaction's loss."""
-        shares = self.study.transactions.own_shares.tocoo()
-        return shares.row, shares.col, shares.data
-
-    @cached_property
-    def own_mw(self) -> Floats:
-        return self.loss_mw[self.own[0]] * self.own[2]
-
-    @cached_property
-    def own_node(self) -> Ints:
-        return self.network.buses.node[self.own[1]]
-
-    @cached_property
-    def bid_node(self) -> Ints:
-        return self.network.buses.node[self.study.market.bids.bus]
-
-    @cached_property
-    def own_bid(self) -> Ints:
-        """For each self-acquisition, the cheapest bid at its bus, or -1."""
-        cheapest = np.full(self.network.node_count, -1)
-        dearest_first = np.argsort(self.study.market.bids.price, kind="stable")[::-1]
-        cheapest[self.bid_node[dearest_first]] = dearest_first
-        return cheapest[self.own_node]
-
-    @cached_property
-    def flow_model(self) -> LinearModel:
-        try:
-            return dc_model(self.network)
-        except RuntimeError:
-            raise NotApplicableError(
-                f"{self.network.name}: reactances cancel out, so the line limits have no DC shift factors. "
-                "Look for parallel branches of opposite reactance."
-            ) from None
-
-    def flow_growth_mw(self, injection_mw: Floats) -> Floats:
-        """By limit, in the DC model."""
-        limits = self.study.market.limits
-        return limits.direction @ self.flow_model.flows(injection_mw) if len(limits) else np.zeros(0)
+    def is_short(self) -> Bools:
+        return self.shortfall.astype(bool)
 
 
 @dataclass(frozen=True)
-class Multipliers:
-    of_bids: Floats
-    of_own: Floats
+class _Island:
+    number: int
+    bids: Ints
+    limits: Ints
 
 
-@dataclass(frozen=True)
-class Purchase:
-    zeta: Multipliers
-    own_injection_mw: Floats
-    accepted_mw: Floats
-    injection_mw: Floats  # of both, by node
-    rho: Floats  # by island; 0 where nothing is bought
-    tau: Floats
-    eta: Floats  # by limit
+def buy(demand: Demand, zeta: Floats, headroom_mw: Floats) -> Purchase:
+    sources = demand.sources
+    own = zeta[:, sources.own] * demand.own_mw
+    room = headroom_mw - sources.growth_mw(own, sources.own) if own.size else headroom_mw
+    purchase = Purchase(
+        zeta=zeta,
+        injection_mw=np.hstack([np.zeros(demand.price.shape), own]),
+        rho=np.zeros(demand.need_mw.shape),
+        tau=np.zeros(demand.price.shape),
+        eta=np.zeros(room.shape, order="F"),
+        shortfall=np.full(len(zeta), None),
+    )
+    overrun = sources.limit_island[(room < -FLOW_TOLERANCE_MW).any(axis=0)]
+    for number in np.union1d(sources.buyers[1], overrun).tolist():
+        bids, limits = sources.island[sources.bids] == number, sources.limit_island == number
+        _buy_in_island(demand, _Island(number, np.flatnonzero(bids), np.flatnonzero(limits)), room, purchase)
+    return purchase
 
 
-def buy(demand: Demand, zeta: Multipliers, headroom_mw: Floats) -> Purchase:
-    network, market = demand.network, demand.study.market
-    own_injection = zeta.of_own * demand.own_mw
-    injection = sum_by(demand.own_node, own_injection, network.node_count)
-    left = headroom_mw - demand.flow_growth_mw(injection)
-    left[(left < 0) & (left > -FLOW_TOLERANCE_MW)] = 0
-    accepted, tau = np.zeros(len(market.bids.bus)), np.zeros(len(market.bids.bus))
-    rho, eta = np.zeros(network.island_count), np.zeros(len(left))
-    limit_island = network.branch_island[market.limits.direction.indices[market.limits.direction.indptr[:-1]]]
-    for island in range(network.island_count):
-        bids = np.flatnonzero(network.nodes.island[demand.bid_node] == island)
-        room = np.where(limit_island == island, left, np.inf)
-        if demand.need_mw[island] > NEGLIGIBLE_NEED_MW or (room < 0).any():
-            optimum, rows = _buy_in_island(demand, island, bids, zeta.of_bids[bids], room)
-            accepted[bids], tau[bids] = optimum.accepted_mw, optimum.tau
-            rho[island], eta[rows] = optimum.rho, optimum.eta
-    injection += sum_by(demand.bid_node, accepted, network.node_count)
-    return Purchase(zeta, own_injection, accepted, injection, rho, tau, eta)
+def _buy_in_island(demand: Demand, island: _Island, room: Floats, purchase: Purchase) -> None:
+    sources, bids = demand.sources, island.bids
+    programme, limits, is_idle = _programme(demand, island, purchase.zeta[:, bids], room)
+    left, accepted = ~demand.has_failed, np.zeros(programme.price.shape)
+
+    def book(rows: Ints, lines: Ints, optimum: Optimum) -> None:
+        accepted[rows], purchase.rho[rows, island.number] = optimum.accepted_mw, optimum.rho
+        purchase.tau[np.ix_(rows, bids)], purchase.eta[np.ix_(rows, lines)] = optimum.tau, optimum.eta
+
+    if _may_pivot(sources, bids):
+        optimum, stands = pivoted(programme)
+        book(np.flatnonzero(stands), limits, Optimum(*(values[stands] for values in vars(optimum).values())))
+        left &= ~stands
+    rows = np.flatnonzero(left)
+    tasks = [_by_solver(sources, island, programme.at(row), limits) for row in rows.tolist()]
+    for row, answer in zip(rows.tolist(), sources.solver.finish(tasks), strict=True):
+        if isinstance(answer, NoSolutionError):
+            demand.fail(row, answer)
+        elif isinstance(answer[1], Optimum):
+            book(np.array([row]), answer[0], answer[1])
+        elif not is_idle[row]:
+            accepted[row], purchase.shortfall[row] = answer[0], purchase.shortfall[row] or answer[1]
+    purchase.injection_mw[:, bids] = accepted * ~is_idle[:, None]
 
 
-def _buy_in_island(
-    demand: Demand, island: int, bids: Ints, zeta: Floats, room: Floats
-) -> tuple[Optimum, Ints]:
-    """Limits join the programme only once a purchase breaks them: few of a large grid's ever do."""
-    network, market = demand.network, demand.study.market
-    node, need = demand.bid_node[bids], max(float(demand.need_mw[island]), 0.0)
-    rows, factors = np.zeros(0, np.int64), np.zeros((0, len(bids)))
+def _may_pivot(sources: Sources, bids: Ints) -> bool:
+    """A run goes through the solver."""
+    return sources.study.state.is_block and 0 < len(bids) <= MOST_BIDS
+
+
+def _programme(demand: Demand, island: _Island, zeta: Floats, room: Floats) -> tuple[Programme, Ints, Bools]:
+    """With the limits that are its lines, and the intervals in which there is nothing to buy.
+
+    Those get the programme of the first MW: any bid may supply it all, and only full lines are in its way.
+    """
+    sources, bids, limits = demand.sources, island.bids, island.limits
+    need, max_mw = np.maximum(demand.need_mw[:, island.number], 0), demand.max_mw[:, bids]
+    factors = np.zeros((0, len(bids)))
+    if _may_pivot(sources, bids):
+        factors = sources.all_shift_factors(bids)[limits]
+        reach = factors.max(axis=1, initial=0) * (need[:, None] * zeta).max() + demand.precision_mw.max()
+        is_near = room.min(axis=0)[limits] <= reach
+        limits, factors = limits[is_near], factors[is_near]
+    room = np.minimum(room[:, limits], UNLIMITED_MW)
+    room[(room < 0) & (room >= -FLOW_TOLERANCE_MW)] = 0
+    is_idle = (need <= NEGLIGIBLE_NEED_MW) & (room >= 0).all(axis=1)
+    if is_idle.any():
+        need[is_idle], max_mw[is_idle] = 1, (2 * zeta * (max_mw > 0))[is_idle]
+        room[is_idle] = UNLIMITED_MW * (room[is_idle] > demand.precision_mw[is_idle, None])
+    return Programme(demand.price[:, bids], max_mw, zeta, need, factors, room), limits, is_idle
+
+
+def _by_solver(
+    sources: Sources, island: _Island, whole: Programme, limits: Ints
+) -> Task[tuple[Ints, Optimum] | tuple[Floats, ShortfallError]]:
+    """The optimum with the limits that its η is for, or the closest purchase and why it falls short.
+
+    Limits join the programme only once a purchase breaks them: few of a large grid's ever do.
+    """
+    bids, room = island.bids, whole.headroom_mw
+    lines, factors = np.zeros(0, np.int64), np.zeros((0, len(bids)))
+    is_feasible = whole.max_mw @ (1 / whole.zeta) >= whole.need_mw * (1 - 1e-9) and len(bids) > 0
     while True:
-        programme = Programme(
-            market.bids.price[bids], market.bids.max_mw[bids], zeta, need, factors, room[rows]
-        )
-        optimum = optimise(programme) if len(bids) else None
-        trial = (optimum.accepted_mw,) if optimum else most_relief(programme)
-        excess = np.zeros(len(room))
-        if trial is not None:
-            excess = demand.flow_growth_mw(sum_by(node, trial[0], network.node_count)) - room
-            excess[rows] = 0
+        programme = replace(whole, shift_factors=factors, headroom_mw=room[lines])
+        optimum = (yield from optimise(programme)) if is_feasible else None
+        closest = None if (is_feasible := optimum is not None) else (yield from most_relief(programme))
+        accepted = optimum.accepted_mw if optimum else closest[0] if closest else np.zeros(len(bids))
+        excess = sources.growth_mw(accepted, bids)[limits] - room
+        excess[lines] = 0
         broken = np.flatnonzero(excess > FLOW_TOLERANCE_MW)
-        if len(broken):
+        if len(broken) and (optimum or closest):
             worst = broken[np.argsort(-excess[broken], kind="stable")[:ROWS_A_ROUND]]
-            new = demand.flow_model.shift_factors(market.limits.direction[worst])[:, node]
-            rows, factors = (
-                np.append(rows, worst),
-                np.vstack([factors, np.where(np.abs(new) > 1e-11, new, 0)]),
-            )
+            lines = np.append(lines, worst)
+            factors = np.vstack([factors, sources.shift_factors(limits[worst], bids)])
         elif optimum:
-            return optimum, rows
+            return limits[lines], optimum
         else:
-            limits, bus = market.limits, network.buses.label
-            lines = [
-                f"{limits.label[r]} ({bus[limits.from_bus[r]]} to {bus[limits.to_bus[r]]})" for r in rows
-            ]
-            place = market.where("bids")
+            network, place = sources.network, sources.study.market.where("bids")
             if network.island_count > 1:
-                place += f", in the island of bus {network.island_labels[island]}"
-            raise explain(programme, texts(lines), bus[market.bids.bus[bids]], place)
+                place += f", in the island of bus {network.island_labels[island.number]}"
+            names = sources.limit_names(limits[lines]), network.buses.label[sources.bus[bids]]
+            return accepted, explain(programme, closest, *names, place)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Bools, Floats, Ints, ReadOnlyArrays, Sparse, Texts, selection
+from lossalloc.arrays import Bools, Floats, Ints, ReadOnlyArrays, Sparse, Texts, selection, times
 from lossalloc.grid.network import Network
 from lossalloc.grid.state import State
 
@@ -26,11 +26,12 @@ class Limits(ReadOnlyArrays):
     def flow_mw(self, state: State) -> Floats:
         """Each limited flow, measured where it enters its branches."""
         forward, backward = self.direction.maximum(0), -self.direction.minimum(0)
-        return forward @ state.from_mva.real + backward @ state.to_mva.real
+        return times(forward, state.from_mva.real) + times(backward, state.to_mva.real)
 
-    def headroom_mw(self, state: State) -> Floats:
-        """How much each flow may grow. One that is over its rating already may not get worse."""
-        return np.minimum(np.maximum(self.rating_mw - self.flow_mw(state), 0), self.growth_mw)
+    def headroom_mw(self, flow_mw: Floats, overload_tolerance: float) -> Floats:
+        """How much each flow may grow. A case's rating leaves at least the tolerance, as a part of itself."""
+        least = overload_tolerance * np.where(self.from_spec, 0, self.rating_mw)
+        return np.minimum(np.maximum(self.rating_mw - flow_mw, least), self.growth_mw)
 
     def subset(self, rows: Ints) -> "Limits":
         return Limits(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -67,3 +68,13 @@ def case_ratings(network: Network) -> Limits:
         from_spec=np.zeros(len(rated), bool),
     )
     return joined(forward, reversed_limits(forward))
+
+
+def with_case_ratings(network: Network, *of_spec: Limits) -> Limits:
+    """The spec's limits, then the case's rating for each branch and direction that they leave open."""
+    ratings = case_ratings(network)
+    if not of_spec:
+        return ratings
+    given = joined(*of_spec)
+    is_replaced = (ratings.direction @ given.direction.T).maximum(0).sum(axis=1) > 0
+    return joined(given, ratings.subset(np.flatnonzero(~is_replaced)))

@@ -1,38 +1,15 @@
 """The rules of compensation, on a grid small enough to work them out."""
 
-import tempfile
+import csv
 
 import numpy as np
 import pandapower as pp
 import pytest
 
 import lossalloc
-from lossalloc.compensation import programme
-from lossalloc.compensation.cbc import Solution
 from lossalloc.errors import InputError, NoSolutionError
-from tests.support.nets import add_line, ring, solved_by_pandapower, with_second_island
-
-
-def bid(bus, price, max_mw, zeta=1.0):
-    return {"bus": bus, "price": price, "max_mw": max_mw, "zeta": zeta}
-
-
-def market(losses, bids, **more):
-    entries = [loss if isinstance(loss, dict) else {"loss_mw": loss} for loss in losses]
-    return {"method": "given", "transactions": entries, "bids": bids, **more}
-
-
-def bought(losses, bids, net=None, **more):
-    return lossalloc.run(net or ring(), market(losses, bids, **more)).compensation
-
-
-def with_spur(rating_mw=1e5, feeding_mw=0.0):
-    """Bus F hangs on D by one line."""
-    net = ring()
-    spur = pp.create_bus(net, 110, name="F")
-    add_line(net, 40, spur, 5, c=0, name="spur", max_i_ka=rating_mw / 110 / np.sqrt(3))
-    pp.create_sgen(net, spur, feeding_mw)
-    return net
+from tests.support.markets import bid, bought, market, with_spur
+from tests.support.nets import ring, solved_by_pandapower, with_second_island
 
 
 def test_a_stepped_bid_is_paid_as_bid():
@@ -57,7 +34,7 @@ def test_one_transaction_may_mix_all_three_ways():
     result = bought([mixed], [bid("B", 10, 5), bid("D", 30, 1, zeta=0.9), bid("D", 40, 9)])
     row = result.transactions.loc["T1"]
     assert (row.igo_mw, row.self_mw, row.slack_mw) == pytest.approx((5, 3, 2))
-    assert row.cost == pytest.approx(5 * 10 + 3 * 0.9 * 30)
+    assert row.cost == pytest.approx(5 * 10 + 1 * 30 + (3 * 0.9 - 1) * 40)
     assert result.injections_mw.loc["T1"].to_dict() == pytest.approx({"B": 5, "D": 2.7})
 
 
@@ -78,9 +55,37 @@ def test_negative_allocations_offset_the_need_and_are_credited():
     assert list(result.bids.accepted_mw) == [3, 1]
     assert list(result.transactions.cost) == [120, -40]
     nothing = bought([1, -2], [bid("B", 10, 3)])
-    assert (nothing.payment, nothing.charges, nothing.price, nothing.slack_residual_mw) == pytest.approx(
-        (0,) * 4, abs=1e-8
-    )
+    assert (nothing.payment, nothing.charges, nothing.slack_residual_mw) == pytest.approx((0, 0, 0), abs=1e-8)
+
+
+def test_without_a_net_need_the_first_mw_sets_the_price_and_the_credits_are_cut():
+    bids = [bid("B", 5, 0), bid("F", 8, 3), bid("B", 10, 3), bid("D", 20, 9)]
+    result = lossalloc.run(with_spur(), market([2, -1, -3], bids))
+    assert list(result.compensation.transactions.cost) == pytest.approx([16, -4, -12])
+    assert "credits are cut" in result.notes[0]
+    assert list(bought([-1, -3], bids, with_spur()).transactions.cost) == [0, 0]
+    full = [{"from": "F", "to": "D", "headroom_mw": 0}]
+    assert bought([2, -3], bids, with_spur(), limits=full).price == pytest.approx(10)
+    assert bought([2, -3], bids[:2], with_spur(), limits=full).price == 0
+
+
+def test_self_acquirers_share_the_steps_of_their_bus():
+    bids = [bid("D", 40, 2), bid("D", 10, 2), bid("D", 1, 0), bid("D", 99, 0)]
+
+    def acquired(*losses):
+        return lossalloc.run(ring(), market([{"loss_mw": mw, "compensation": "D"} for mw in losses], bids))
+
+    def costs(*losses):
+        return list(acquired(*losses).compensation.transactions.cost)
+
+    assert costs(1, 3) == pytest.approx([25, 75])
+    assert costs(4, -1) == pytest.approx([80, -20])
+    assert costs(1, -2) == pytest.approx([10, -20])
+    assert costs(6) == pytest.approx([180])
+    assert not acquired(1, 3).notes
+    assert "beyond the bids there, by up to 2.000 MW" in acquired(6).notes[0]
+    row = next(csv.DictReader(lossalloc.render(acquired(6), "csv").splitlines()))
+    assert [float(row[f"bus_D_step_{step}_mw"]) for step in (1, 2)] == pytest.approx([4, 2])
 
 
 def test_a_rating_limits_the_flow_in_either_direction():
@@ -94,10 +99,43 @@ def test_a_rating_limits_the_flow_in_either_direction():
     ]
 
 
-def test_an_overloaded_branch_may_get_better_but_not_worse():
-    bids = [bid("F", 10, 20), bid("B", 25, 20)]
-    assert list(bought([8], bids, with_spur(5, feeding_mw=7)).bids.accepted_mw) == pytest.approx([0, 8])
-    assert list(bought([8], bids, with_spur(5, feeding_mw=-7)).bids.accepted_mw) == pytest.approx([8, 0])
+@pytest.mark.parametrize(
+    ("feeding_mw", "more", "accepted_mw", "notes"),
+    [
+        (7, {}, 0.05, ["Overloaded before any compensation: spur", "rating of spur holds back cheaper bids"]),
+        (7, {"options": {"overload_tolerance": 0}}, 0, ["adds nothing there", "sets the price"]),
+        (7, {"options": {"overload_tolerance": "20%"}}, 1, ["adds up to 1.000 MW", "sets the price"]),
+        (-7, {}, 8, ["adds nothing there"]),
+        (4.98, {}, 0.05, ["takes spur just over its rating", "sets the price"]),
+        (7, {"options": {"branch_limits": "spec"}}, 8, []),
+        (7, {"limits": [{"branch": "spur", "max_mw": 9}]}, 2, []),
+        (7, {"limits": [{"branch": "spur", "max_mw": 6}]}, 0, ["Overloaded before any compensation: spur"]),
+        (7, {"limits": [{"from": "F", "to": "D", "headroom_mw": 3}]}, 3, []),
+        (4, {"limits": [{"from": "D", "to": "F", "headroom_mw": 3}]}, 1, ["sets the price"]),
+        (7, {"limits": [{"branch": "spur", "max_mw": 9}], "options": {"branch_limits": "none"}}, 8, []),
+    ],
+)
+def test_which_limit_holds_on_a_full_branch(feeding_mw, more, accepted_mw, notes):
+    spec = market([8], [bid("F", 10, 20), bid("B", 25, 20)], **more)
+    result = lossalloc.run(with_spur(5, feeding_mw), spec)
+    assert result.compensation.bids.accepted_mw[0] == pytest.approx(accepted_mw)
+    assert len(result.notes) == len(notes)
+    assert all(words in note for words, note in zip(notes, result.notes, strict=True))
+
+
+def test_refine_does_not_refuse_over_rounding():
+    """In the DC model the spur's flow stays as it is; in the AC flow its loss grows by some watts."""
+    net = with_spur(feeding_mw=-30)
+    spec = market([{"loss_mw": -3, "compensation": "D"}], [], options={"refine": True})
+    limits = [{"from": "D", "to": "F", "headroom_mw": 0}]
+    assert 0 < lossalloc.run(net, spec | {"limits": limits}).compensation.limits.ac_excess_mw[0] < 1e-3
+
+
+def test_refine_buys_what_only_the_linear_model_rules_out():
+    """D relieves the slack by more than a MW for each MW, though the spec says otherwise."""
+    with pytest.raises(NoSolutionError, match="missing"):
+        bought([8], [bid("D", 10, 7.95)])
+    assert abs(bought([8], [bid("D", 10, 7.95)], options={"refine": True}).slack_residual_mw) < 1e-3
 
 
 def test_a_placeholder_rating_is_no_limit():
@@ -190,16 +228,3 @@ def test_a_sweep_reports_what_goes_missing():
     assert list(steps.missing_mw) == pytest.approx([0, 0, 0, 0.5, 3])
     with pytest.raises(InputError, match="line 0 has no limit"):
         lossalloc.sweep(with_spur(), spec, branches=["line 0"])
-
-
-def test_a_wrong_answer_from_the_solver_is_not_reported(monkeypatch):
-    dear = Solution(np.array([0.0, 4.0]), np.array([20.0]))
-    monkeypatch.setattr(programme, "minimise", lambda *_, **__: dear)
-    with pytest.raises(NoSolutionError, match="duality gap"):
-        bought([4], [bid("B", 10, 9), bid("D", 20, 9)])
-
-
-def test_a_space_in_the_temporary_folder(monkeypatch, tmp_path):
-    (folder := tmp_path / "my files").mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(folder))
-    assert bought([4], [bid("B", 10, 9)]).payment == 40

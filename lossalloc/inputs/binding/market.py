@@ -10,7 +10,7 @@ from lossalloc.grid.description import Grid
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.binding.groups import bid_owners
 from lossalloc.inputs.binding.pool_costs import bind_pool_costs
-from lossalloc.market.limits import Limits, case_ratings, joined, reversed_limits
+from lossalloc.market.limits import Limits, reversed_limits, with_case_ratings
 from lossalloc.market.study import Bids, Market
 from lossalloc.market.transactions import NO_ISLAND, Transactions
 
@@ -28,7 +28,7 @@ def bind_market(binder: Binder, grid: Grid) -> Market:
         transactions=transactions,
         schedule=spec.schedule,
         bids=bids,
-        limits=joined(*_limits(binder), case_ratings(binder.network)),
+        limits=with_case_ratings(binder.network, *_limits(binder)),
         zetas=zetas,
         branch_costs=_branch_costs(binder) if spec.branch_costs else None,
         pool_costs=bind_pool_costs(binder, grid),

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lossalloc.arrays import Bools, Floats
+from lossalloc.compensation.bills import step_shares
 from lossalloc.market.transactions import POOL
 from lossalloc.report.cells import digits_for
 from lossalloc.report.document import Cell, Column, Figure, Table, number_of
@@ -112,15 +113,15 @@ def _grid(bought: Compensation) -> _Grid:
     unbid = own.loc[~own["bus"].isin(bids["bus"]), ["bus", "zeta", "price"]].drop_duplicates("bus")
     sources = pd.concat([part for part in (bids, unbid) if len(part)] or [bids], ignore_index=True)
     sources = sources.reindex(columns=bids.columns)
-    cheapest = sources.sort_values("price", kind="stable").drop_duplicates("bus")
-    cells = (
-        bought.transactions.index.get_indexer(own["id"]),
-        cheapest.index.to_numpy()[pd.Index(cheapest["bus"]).get_indexer(own["bus"])],
-    )
     injection, share = np.zeros((2, len(bought.transactions), len(sources)))
     injection[:, : len(bids)] = bought.bid_injections_mw
-    injection[cells] += own["injection_mw"].to_numpy()
-    share[cells] = own["share"].to_numpy()
+    for bus, acquired in own.groupby("bus", sort=False):
+        steps, mw = sources[sources["bus"] == bus], acquired["injection_mw"].to_numpy()
+        price, max_mw = steps[["price", "max_mw"]].fillna(0.0).to_numpy().T[:, None]
+        on_step = step_shares(price, max_mw, mw.sum(keepdims=True))[0]
+        cells = np.ix_(bought.transactions.index.get_indexer(acquired["id"]), steps.index)
+        injection[cells] += np.outer(mw, on_step)
+        share[cells] = np.outer(acquired["share"], on_step)
     return _Grid(sources, injection, share)
 
 
