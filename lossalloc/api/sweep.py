@@ -56,7 +56,7 @@ def sweep(
     chosen = chosen & is_kept(study.market.limits, used)
     if not chosen.any():
         raise InputError(
-            f"the option branch_limits={used['branch_limits']} lifts the limits that the sweep is to tighten. "
+            f"the option branch_limits={used['branch_limits']} lifts the limits that are to be tightened. "
             "Leave it out, or choose other branches."
         )
     allocation = allocate(request.method, study, used)

@@ -8,8 +8,7 @@ from lossalloc.arrays import Complexes, Floats, sum_by
 from lossalloc.compensation.demand import ByInterval, Demand
 from lossalloc.compensation.purchase import Purchase
 from lossalloc.errors import NoSolutionError
-from lossalloc.grid.newton import solve
-from lossalloc.grid.sensitivity import marginals
+from lossalloc.grid.network import Dispatch
 from lossalloc.grid.state import State
 
 LIMIT_TOLERANCE_MW = 1e-3
@@ -23,26 +22,20 @@ class Check(ByInterval):
 
 
 def flows_with(demand: Demand, purchase: Purchase, start: Complexes | None = None) -> State:
-    """A block. An interval without a solution fails, and keeps the voltages that it had."""
-    sources = demand.sources
-    state = sources.study.state
-    before = (state if state.is_block else state.at(np.newaxis)).at(demand.row)
+    """A block, whose rows mean nothing for the intervals that it fails."""
+    sources, study = demand.sources, demand.sources.study
+    before, own = study.state, study.state.dispatch
+    if not before.is_block:
+        in_block = Dispatch(own.element_mva[None], own.extra_mva[None])
+        before = State(study.network, in_block, before.voltage[None], before.held[None])
+    elif len(demand.row) < len(before.voltage):
+        before = before.at(demand.row)
     dispatch = before.dispatch.plus(sources.by_node(purchase.injection_mw))
-    voltage, held = before.voltage.copy(), before.held.copy()
-    for row in range(len(voltage)):
-        try:
-            after = solve(state.network, dispatch.at(row), voltage[row] if start is None else start[row])
-            voltage[row], held[row] = after.voltage, after.held
-        except NoSolutionError as error:
-            cause = NoSolutionError(f"The grid cannot carry the compensation. {error}")
-            demand.fail(row, purchase.shortfall[row] or cause)
-    return State(state.network, dispatch, voltage, held)
-
-
-def delivery_in(demand: Demand, after: State) -> Floats:
-    return np.array([marginals(after.at(row)).delivery for row in range(len(demand.row))])[
-        :, demand.sources.node
-    ]
+    after, errors = study.solver.attempt(study.network, dispatch, before.voltage if start is None else start)
+    for interval, error in errors.items():
+        cause = NoSolutionError(f"The grid cannot carry the compensation. {error}")
+        demand.fail(interval, purchase.shortfall[interval] or cause)
+    return after
 
 
 def check(demand: Demand, after: State) -> Check:

@@ -7,6 +7,8 @@ from lossalloc.compensation.demand import Demand
 from lossalloc.errors import InputError, name_some
 from lossalloc.grid.dc_validity import factor_model
 from lossalloc.grid.sensitivity import omega
+from lossalloc.grid.state import State
+from lossalloc.intervals import FailedIntervalsError
 
 LEAST_DELIVERY = 1e-6
 
@@ -33,6 +35,20 @@ def ac_delivery(demand: Demand) -> Floats:
     """w, by source: the slack's relief for a MW injected before the compensation."""
     sources = demand.sources
     return np.atleast_2d(sources.study.marginals.delivery)[:, sources.node][demand.row]
+
+
+def delivery_in(demand: Demand, after: State) -> Floats:
+    """Likewise, in a block with the compensation."""
+    sources = demand.sources
+    delivery, rows = np.ones((len(demand.row), len(sources.node))), np.arange(len(demand.row))
+    try:
+        return sources.study.solver.marginals(after).delivery[:, sources.node]
+    except FailedIntervalsError as failed:
+        for interval, error in failed.errors.items():
+            demand.fail(interval, error)
+        if len(rows := np.setdiff1d(rows, list(failed.errors))):
+            delivery[rows] = delivery_in(demand.at(rows), after.at(rows))
+        return delivery
 
 
 def inverse_delivery(demand: Demand, delivery: Floats) -> Floats:

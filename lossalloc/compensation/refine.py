@@ -7,9 +7,9 @@ DC model's error, and buys again. An interval leaves the rounds as soon as its o
 import numpy as np
 
 from lossalloc.arrays import Floats, by_member, ratio, sum_by
-from lossalloc.compensation.ac_check import LIMIT_TOLERANCE_MW, Check, check, delivery_in, flows_with
+from lossalloc.compensation.ac_check import LIMIT_TOLERANCE_MW, Check, check, flows_with
 from lossalloc.compensation.demand import FINEST_MW, Demand
-from lossalloc.compensation.multipliers import ac_delivery, inverse_delivery
+from lossalloc.compensation.multipliers import ac_delivery, delivery_in, inverse_delivery
 from lossalloc.compensation.purchase import Purchase, buy
 from lossalloc.compensation.shortfall import megawatts
 from lossalloc.errors import NoSolutionError

@@ -18,7 +18,7 @@ from lossalloc.grid.sensitivity import branch_derivatives, omega, omega_model, o
 from lossalloc.grid.slack import one_reference
 from lossalloc.grid.state import State
 from lossalloc.market.study import Study
-from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, Slots, require_trades
+from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, Slots, always, require_trades
 from lossalloc.options import Options, choice
 
 OMEGA = choice(
@@ -70,24 +70,22 @@ def allocate(study: Study, options: Options) -> Allocation:
     require_trades(study, METHOD.name)
     if factor_model(options["omega"], study.network) == "dc":
         model = omega_model(one_reference(study.network))
-        shares = _half_charged(study, omega(study.state, model))
+        shares = study.by_slot(omega(study.state, model)) / 2
         return Allocation(Slots.TRANSACTIONS, shares, breakdown=_DcBreakdown(study, model))
     study = study.with_one_reference
-    shares = _half_charged(study, study.marginals.loss, study.marginals.loss_by_mvar)
+    shares = (
+        study.by_slot(study.marginals.loss) + _reactive_charges(study, study.marginals.loss_by_mvar)
+    ) / 2
     return Allocation(Slots.TRANSACTIONS, shares, breakdown=_AcBreakdown(study))
 
 
-def _half_charged(study: Study, by_mw: Floats, by_mvar: Floats | None = None) -> Floats:
-    """(..., slots), from factors by node. An island's pool has all that its transactions leave."""
-    network, transactions, state = study.network, study.transactions, study.state
-    sellers, buyers = (side @ network.bus_to_node for side in (transactions.sellers, transactions.buyers))
-    traded, whole = transactions.mw * times(sellers - buyers, by_mw), state.injection_mw * by_mw
-    if by_mvar is not None:
-        traded = traded - transactions.mvar * times(buyers, by_mvar)
-        whole = whole + _injection_mvar(state) * by_mvar
-    pools = sum_by(network.nodes.island, whole, network.island_count)
-    pools = pools - sum_by(np.maximum(transactions.island, 0), traded, network.island_count)
-    return np.concatenate([traded, pools], axis=-1) / 2
+def _reactive_charges(study: Study, per_mvar: Floats) -> Floats:
+    """As `Study.by_slot`, for the Mvar that buyers draw and that each island's pool injects."""
+    network, transactions = study.network, study.transactions
+    traded = -transactions.mvar * times(transactions.buyers @ network.bus_to_node, per_mvar)
+    remainder = _injection_mvar(study.state) - transactions.node_mva(network).imag
+    pools = sum_by(network.nodes.island, remainder * per_mvar, network.island_count)
+    return np.concatenate([traded, pools], axis=-1)
 
 
 def _injection_mvar(state: State) -> Floats:
@@ -102,4 +100,5 @@ METHOD = Method(
     "transactions",
     (OMEGA, RECONCILE, COUNTERFLOW),
     allocate,
+    takes_blocks=always,
 )

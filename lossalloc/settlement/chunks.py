@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from pulp import PulpSolverError
 from threadpoolctl import ThreadpoolController
 
 from lossalloc.arrays import Bools, Floats, Ints
@@ -19,7 +18,7 @@ from lossalloc.settlement.flows import solve_block
 from lossalloc.settlement.grids import Grids
 from lossalloc.settlement.job import Chunk, Job
 from lossalloc.settlement.loss_factors import marginal_losses
-from lossalloc.settlement.purchases import TAKES_BLOCKS, purchases
+from lossalloc.settlement.purchases import purchases
 from lossalloc.settlement.shares import element_groupings, shares
 
 # From a study and its rows in the chunk, to their figures. One state comes with one row.
@@ -61,7 +60,7 @@ class ChunkSettler:
         )
         if (options := job.compensation_options) is not None and len(block.rows):
             traded = figures.column("allocation", "loss_mw")[:, : len(job.market.transactions)]
-            block.take(lambda study, at: purchases(options, study, traded[at]), TAKES_BLOCKS)
+            block.take(lambda study, at: purchases(options, study, traded[at]))
 
 
 @dataclass
@@ -75,7 +74,9 @@ class _Block:
     def take(self, step: Step, takes_blocks: bool = True) -> None:
         while takes_blocks and len(self.rows):
             try:
-                return self.figures.add(self.rows, step(self.study, self.rows) or Figures())
+                found = step(self.study, self.rows) or Figures()
+                self.figures.add(self.rows, found)
+                return self.drop(dict(found.errors))
             except FailedIntervalsError as failed:
                 self.drop(dict(failed.errors))
             except LossallocError as error:  # It names no interval, so each is tried alone.
@@ -84,7 +85,9 @@ class _Block:
         errors = {}
         for position, row in enumerate(self.rows.tolist()):
             try:
-                self.figures.add(np.array([row]), step(self.study.at(position), row) or Figures())
+                found = step(self.study.at(position), row) or Figures()
+                self.figures.add(np.array([row]), found)
+                errors |= {position: error for error in found.errors.values()}
             except LossallocError as error:
                 errors[position] = error
                 _raise_if_the_machine_failed(error)
@@ -99,8 +102,8 @@ class _Block:
 
 
 def _raise_if_the_machine_failed(error: LossallocError) -> None:
-    """As with a full disk, or a solver that does not start: the interval is still to be settled."""
-    if isinstance(error.__cause__, OSError | PulpSolverError):
+    """As with a full disk: the interval is still to be settled."""
+    if isinstance(error.__cause__, OSError):
         raise error
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from lossalloc.arrays import Floats, Ints, Texts, sum_by
+from lossalloc.errors import LossallocError
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,3 +31,5 @@ class Figures:
     series: Mapping[str, Floats] = field(default_factory=dict)  # one number for each interval
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
+    # By row: intervals that failed on the way. A step that is dear to repeat reports them here.
+    errors: Mapping[int, LossallocError] = field(default_factory=dict)

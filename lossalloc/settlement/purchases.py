@@ -1,31 +1,29 @@
-"""What the IGO buys in an interval, and who pays for it."""
-
-import numpy as np
+"""What the IGO buys in each interval, and who pays for it."""
 
 from lossalloc.arrays import Floats, texts
-from lossalloc.compensation.procedure import compensate, warnings
+from lossalloc.compensation.procedure import buy_back
+from lossalloc.compensation.remarks import notes_on
 from lossalloc.market.study import Study
 from lossalloc.options import Options
 from lossalloc.settlement.figures import Figures, Grouping, Table
 
-TAKES_BLOCKS = False
 TRADED_COLUMNS = ("igo_mw", "self_mw", "slack_mw", "igo_cost", "self_cost")
 
 
 def purchases(options: Options, study: Study, loss_mw: Floats) -> Figures:
     """`loss_mw` is (..., transactions)."""
-    bought = compensate(study, loss_mw, options, alternatives=False)
-    transactions, bids = bought.transactions, bought.bids
-    series = {"igo_price": bought.price, "payment": bought.payment, "charges": bought.charges}
+    outcome = buy_back(study, loss_mw, options)
+    bills, bids = outcome.bills, texts(map(str, range(len(study.market.bids.bus))))
+    series = {
+        "igo_price": bills.price,
+        "payment": bills.payment.sum(axis=1),
+        "charges": bills.igo_cost.sum(axis=1),
+    }
     tables = [
         Table(
-            {name: transactions[name].to_numpy() for name in TRADED_COLUMNS},
+            {name: getattr(bills, name) for name in TRADED_COLUMNS},
             {"transactions": Grouping(study.transactions.id)},
         ),
-        Table(
-            {name: bids[name].to_numpy() for name in ("accepted_mw", "payment")},
-            {"bids": Grouping(texts(map(str, bids.index)))},
-        ),
+        Table({"accepted_mw": bills.accepted_mw, "payment": bills.payment}, {"bids": Grouping(bids)}),
     ]
-    notes = tuple(warnings(bought, study, options))
-    return Figures({name: np.array(value) for name, value in series.items()}, tables, notes)
+    return Figures(series, tables, notes_on(outcome, options), outcome.failures)

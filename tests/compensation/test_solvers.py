@@ -16,6 +16,7 @@ from tests.support.markets import bid, bought, market, with_spur
 TIED_AND_LIMITED = market([6], [bid("F", 10, 9), bid("B", 20, 10), bid("E", 20, 30), bid("D", 30, 5)])
 
 
+@pytest.mark.filterwarnings("ignore::ResourceWarning")  # PuLP leaves a file open when CBC does not start
 @pytest.mark.skipif(os.name == "nt", reason="needs a symbolic link")
 @pytest.mark.parametrize("fault", ["missing", "another processor's"])
 @pytest.mark.parametrize("stand_in", ["the cbc on the PATH", "HiGHS"])
@@ -31,7 +32,7 @@ def test_another_solver_stands_in_for_pulps(monkeypatch, tmp_path, fault, stand_
     assert list(result.compensation.bids.accepted_mw) == pytest.approx([2, 1, 3, 0])
     assert (result.compensation.price, result.compensation.limits.eta[0]) == pytest.approx((20, 10))
     assert f"{stand_in} took its place" in result.notes[-1]
-    with pytest.raises(NoSolutionError, match="4.000 MW are missing"):
+    with pytest.raises(NoSolutionError, match=r"4.000 MW are missing"):
         bought([6], [bid("F", 10, 9)], with_spur(rating_mw=2))
 
 

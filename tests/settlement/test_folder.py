@@ -84,6 +84,7 @@ def test_a_solver_that_cannot_run_fails_no_interval(tmp_path, monkeypatch):
     spec = {"transactions": [trade], "bids": [{"bus": "B", "price": 30, "max_mw": 9}]}
     with monkeypatch.context() as patch, pytest.raises(lossalloc.LossallocError, match="No space left"):
         patch.setattr(pulp.LpProblem, "solve", without_space)
+        patch.setattr("lossalloc.compensation.purchase.MOST_BIDS", 0)
         settled(tmp_path, ring(), spec, LOADS)
     assert settled(tmp_path, ring(), spec, LOADS).complete
 
