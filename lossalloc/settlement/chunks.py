@@ -87,7 +87,7 @@ class _Block:
             try:
                 found = step(self.study.at(position), row) or Figures()
                 self.figures.add(np.array([row]), found)
-                errors |= {position: error for error in found.errors.values()}
+                errors |= {position: found.errors[0]} if found.errors else {}
             except LossallocError as error:
                 errors[position] = error
                 _raise_if_the_machine_failed(error)
