@@ -1,7 +1,7 @@
 """Walks along the arcs of a directed graph, in one state or in each interval of a block.
 
 The arcs are the same in all intervals; which of them are used, and how much, is (..., arcs). SciPy takes one
-state at a time. A long block goes to compiled code, which leaves it only the stubborn loops.
+state at a time. A long block goes to compiled code, which leaves it only the largest loops.
 """
 
 from dataclasses import dataclass

@@ -86,15 +86,19 @@ def test_a_block_equals_its_intervals(grid, trades, monkeypatch):
         assert {note.kind for note in together.notes} == kinds
 
 
-@pytest.mark.parametrize("kept", [0.5, 0.999])
-def test_compiled_walks_go_round_loops(kept):
-    """The second loop keeps too much for sweeps, and is left to the direct solver."""
-    ring, random = arcs.Arcs(np.array([0, 1, 2, 2]), np.array([1, 2, 0, 3]), 4), np.random.default_rng(0)
-    fraction = np.tile([1, 1, kept, 1 - kept], (arcs.FEWEST_COMPILED_INTERVALS, 1))
-    amount, matrix = random.normal(size=fraction.shape), np.eye(4)
-    matrix[ring.head, ring.tail] -= fraction[0]
-    for transposed in (False, True):
-        expected = np.linalg.solve(matrix.T if transposed else matrix, amount.T).T
-        np.testing.assert_allclose(
-            arcs.Passing(ring, fraction).solve(amount, transposed), expected, rtol=1e-9
-        )
+@pytest.mark.parametrize(("nodes", "used"), [(12, 0.3), (12, 1.0), (90, 0.3), (90, 1.0)])
+def test_compiled_walks_on_random_graphs(nodes, used):
+    """With loops of every size, arcs from a node to itself, and some loops too large for the compiled code."""
+    random, rows = np.random.default_rng(nodes), arcs.FEWEST_COMPILED_INTERVALS
+    graph = arcs.Arcs(np.arange(nodes).repeat(3), random.integers(nodes, size=3 * nodes), nodes)
+    fraction = random.uniform(0.3, 0.333, (rows, 3 * nodes)) * (random.random((rows, 3 * nodes)) < used)
+    amount, start = random.normal(size=(rows, nodes)), random.random((rows, nodes)) < 0.1
+    passed = np.zeros((rows, nodes, nodes))
+    np.add.at(passed, (slice(None), graph.head, graph.tail), fraction)
+    inverse, passing = np.linalg.inv(np.eye(nodes) - passed), arcs.Passing(graph, fraction)
+    np.testing.assert_allclose(passing.solve(amount), np.einsum("rij,rj->ri", inverse, amount), atol=1e-9)
+    np.testing.assert_allclose(
+        passing.solve(amount, True), np.einsum("rji,rj->ri", inverse, amount), atol=1e-9
+    )
+    reachable = np.linalg.matrix_power(np.eye(nodes, dtype=bool) | (passed > 0), nodes)
+    assert (graph.reached(start, fraction > 0) == (reachable & start[:, None]).any(axis=2)).all()

@@ -7,8 +7,7 @@ from numba import njit
 
 from lossalloc.grid.batch.compiled.cache import cached
 
-MOST_SWEEPS = 200  # a loop that keeps over 80% of what goes round is left to a direct solver
-NEGLIGIBLE = 1e-16  # of the amounts placed
+LARGEST_LOOP = 64  # in nodes; a larger one is left to a sparse solver
 
 
 @cached()
@@ -31,54 +30,93 @@ def reach(starts: Any, heads: Any, arcs: Any, used: Any, reached: Any) -> None:
 
 
 @cached()
-@njit(nogil=True)
+@njit(nogil=True, error_model="numpy")
 def pass_on(starts: Any, heads: Any, arcs: Any, fraction: Any, left: Any, passing: Any, solved: Any) -> None:
-    """Hand the amounts in `left` on, adding up in `passing` what goes through each node.
-
-    In the order of the flow one sweep does it, and each further one takes what is left once round the loops.
-    """
+    """Hand the amounts in `left` on, in the order of the flow. `passing` gets what goes through each node."""
     count = left.shape[1]
-    first, target = np.zeros(count + 1, np.uint32), np.empty(len(heads) + 1, np.uint32)
-    part, order = np.empty(len(heads) + 1), np.empty(count, np.uint32)
-    path, next_arc, seen = np.empty(count, np.uint32), np.empty(count, np.uint32), np.empty(count, np.bool_)
+    first, target = np.zeros(count + 1, np.int32), np.empty(len(heads) + 1, np.int32)
+    part, scratch = np.empty(len(heads) + 1), np.empty((5, count), np.int32)
+    order, loop_end = np.empty(count, np.int32), np.empty(count, np.int32)
     for row in range(len(left)):
-        amount, through, used, placed = left[row], passing[row], 0, 0.0
+        amount, through, used = left[row], passing[row], 0
         for node in range(count):
             for entry in range(starts[node], starts[node + 1]):
                 target[used], part[used] = heads[entry], fraction[row, arcs[entry]]
                 used += part[used] != 0
-            first[node + 1], next_arc[node], seen[node] = used, first[node], False
-            placed += abs(amount[node])
+            first[node + 1] = used
+        _sort_by_loops(first, target, order, loop_end, scratch)
+        begin = 0
+        while begin < count and loop_end[begin] - begin <= LARGEST_LOOP:
+            end = loop_end[begin]
+            if end - begin == 1:
+                tail, kept = order[begin], 1.0
+                for entry in range(first[tail], first[tail + 1]):
+                    kept -= part[entry] * (target[entry] == tail)  # a switch can close a branch on itself
+                through[tail] = amount[tail] / kept
+            else:
+                _go_round(order[begin:end], first, target, part, amount, through)
+            for position in range(begin, end):
+                tail = order[position]
+                for entry in range(first[tail], first[tail + 1]):
+                    amount[target[entry]] += through[tail] * part[entry]
+            begin = end
+        solved[row] = begin == count
 
-        # Depth first, a node is finished after all that lies beyond it.
-        unplaced = count
-        for root in range(count):
-            if seen[root]:
-                continue
-            seen[root], path[0], depth = True, root, 1
-            while depth:
-                tail = path[depth - 1]
-                if next_arc[tail] == first[tail + 1]:
-                    depth, unplaced = depth - 1, unplaced - 1
-                    order[unplaced] = tail
-                    continue
+
+@njit(nogil=True)
+def _sort_by_loops(first: Any, target: Any, order: Any, loop_end: Any, scratch: Any) -> None:
+    """Tarjan's strong components, sources first. Where one begins in `order`, `loop_end` has its end."""
+    number, lowest, next_arc, path, waiting = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    count = unplaced = len(order)
+    for node in range(count):
+        number[node], next_arc[node] = -1, first[node]
+    for root in range(count):
+        if number[root] >= 0:
+            continue
+        # A node's number is its place among the waiting ones, or `count` once it is placed.
+        number[root] = lowest[root] = 0
+        path[0] = waiting[0] = root
+        depth = waits = 1
+        while depth:
+            tail = path[depth - 1]
+            if next_arc[tail] < first[tail + 1]:
                 head = target[next_arc[tail]]
                 next_arc[tail] += 1
-                if not seen[head]:
-                    seen[head], path[depth] = True, head
-                    depth += 1
+                if number[head] < 0:
+                    number[head] = lowest[head] = waits
+                    path[depth] = waiting[waits] = head
+                    depth, waits = depth + 1, waits + 1
+                else:
+                    lowest[tail] = min(lowest[tail], number[head])
+                continue
+            depth -= 1
+            if lowest[tail] < number[tail]:
+                lowest[path[depth - 1]] = min(lowest[path[depth - 1]], lowest[tail])
+                continue
+            end = unplaced
+            while waits > lowest[tail]:
+                waits, unplaced = waits - 1, unplaced - 1
+                order[unplaced], number[waiting[waits]] = waiting[waits], count
+            loop_end[unplaced] = end
 
-        for _ in range(MOST_SWEEPS):
-            for tail in order:
-                here = amount[tail]
-                if here != 0:
-                    amount[tail] = 0
-                    through[tail] += here
-                    for entry in range(first[tail], first[tail + 1]):
-                        amount[target[entry]] += here * part[entry]
-            going_round = 0.0
-            for node in range(count):
-                going_round += abs(amount[node])
-            if going_round <= NEGLIGIBLE * placed:
-                solved[row] = True
-                break
+
+@njit(nogil=True, error_model="numpy")
+def _go_round(loop: Any, first: Any, target: Any, part: Any, amount: Any, through: Any) -> None:
+    """Solve (I - T) through = amount within one loop. The diagonal dominates, so it needs no pivoting."""
+    size = len(loop)
+    system = np.zeros((size, size + 1))
+    for column in range(size):
+        system[column, column], system[column, size] = 1.0, amount[loop[column]]
+    for column in range(size):
+        for entry in range(first[loop[column]], first[loop[column] + 1]):
+            for row in range(size):
+                if loop[row] == target[entry]:
+                    system[row, column] -= part[entry]
+    for pivot in range(size):
+        for row in range(size):
+            if row != pivot and system[row, pivot] != 0:
+                multiple = system[row, pivot] / system[pivot, pivot]
+                for column in range(pivot, size + 1):
+                    system[row, column] -= multiple * system[pivot, column]
+    for row in range(size):
+        through[loop[row]] = system[row, size] / system[row, row]
