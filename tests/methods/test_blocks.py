@@ -88,7 +88,7 @@ def test_a_block_equals_its_intervals(grid, trades, monkeypatch):
 
 @pytest.mark.parametrize(("nodes", "used"), [(12, 0.3), (12, 1.0), (90, 0.3), (90, 1.0)])
 def test_compiled_walks_on_random_graphs(nodes, used):
-    """With loops of every size, arcs from a node to itself, and some loops too large for the compiled code."""
+    """With loops of every size, also of one node, and some too large for the compiled code."""
     random, rows = np.random.default_rng(nodes), arcs.FEWEST_COMPILED_INTERVALS
     graph = arcs.Arcs(np.arange(nodes).repeat(3), random.integers(nodes, size=3 * nodes), nodes)
     fraction = random.uniform(0.3, 0.333, (rows, 3 * nodes)) * (random.random((rows, 3 * nodes)) < used)
