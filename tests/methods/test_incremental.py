@@ -18,7 +18,7 @@ from lossalloc.errors import InputError, NoSolutionError, NotApplicableError
 from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import marginals
 from lossalloc.methods.incremental import METHOD
-from lossalloc.methods.incremental.curvature import curvature
+from lossalloc.methods.incremental.curvature import Curvature, Moves, voltage_hessian
 from lossalloc.options import resolve
 from tests.support import awkward_grids
 from tests.support.nets import (
@@ -284,14 +284,17 @@ def test_the_final_dispatch_is_pypowers_optimal_power_flow(name, case):
 def test_the_curvature_is_the_derivative_of_the_marginals():
     state = study_of(awkward_grids.every_element()).state
     nodes, now, nothing = np.arange(4), marginals(state), np.zeros(state.network.branch_count)
-    hessian = curvature(state, nodes, now.delivery + 1j * now.delivery_by_mvar, nothing, nothing)
+    by_moves = voltage_hessian(state, now.delivery + 1j * now.delivery_by_mvar, nothing, nothing)
+    curvature = Curvature(by_moves, Moves(state))
 
     def delivery(node, mw):
         dispatch = state.dispatch.plus(mw * (np.arange(state.network.node_count) == node))
         return marginals(solve(state.network, dispatch, state.voltage)).delivery[nodes]
 
     expected = [(delivery(node, -0.1) - delivery(node, 0.1)) / 0.2 for node in nodes]
-    np.testing.assert_allclose(hessian, expected, atol=1e-9)
+    np.testing.assert_allclose(curvature.among(nodes), expected, atol=1e-9)
+    columns = [curvature.after(move, state)[nodes] for move in curvature.moves.at(nodes)]
+    np.testing.assert_allclose(columns, expected, atol=1e-9)
 
 
 @pytest.mark.parametrize("order", ORDERS)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, ratio, selection, sum_by
+from lossalloc.arrays import Floats, ratio, sum_by
 from lossalloc.grid.state import State
 from lossalloc.market.limits import Limits
 from lossalloc.market.pool_costs import PoolCosts
@@ -34,8 +34,7 @@ class Fleet:
 
     def __init__(self, costs: PoolCosts, case: State) -> None:
         self.node, self.plant = np.unique(costs.node, return_inverse=True)  # by plant; by unit
-        self.to_plant = selection(self.plant, len(self.node)).toarray().T
-        self.size = self.to_plant.sum(axis=1)
+        self._size = np.bincount(self.plant)
         self._label = case.network.nodes.label[self.node]
 
         prices = np.abs(costs.a) + 100 * costs.b
@@ -49,8 +48,8 @@ class Fleet:
 
     def room_mw(self, output_mw: Floats) -> Floats:
         """How far each plant is from its nearer limit at full load; negative beyond it."""
-        least = self._total(self._must_run_mw + self._intake_mw)
-        return np.minimum(output_mw - least, self._total(self._max_mw) - output_mw)
+        least = self.total(self._must_run_mw + self._intake_mw)
+        return np.minimum(output_mw - least, self.total(self._max_mw) - output_mw)
 
     def ranges(
         self, level: Level, bilateral_mw: Floats, final_mw: Floats, reserves: bool
@@ -60,20 +59,25 @@ class Fleet:
         Minimum outputs grow with the pool's demand, since nothing could take them up at zero load.
         With `reserves`, the pool leaves free what contracts that come later will need.
         """
-        must_run = self._total(self._must_run_mw)
+        must_run = self.total(self._must_run_mw)
         floor = bilateral_mw + level.pool * np.maximum(must_run - final_mw, 0)
         running = np.clip(ratio(floor, must_run), 0, 1)[self.plant]
         # A supplier without sales may be owed power on the way, if its contracts lower the loss.
-        owed = (np.minimum(floor, 0) / self.size)[self.plant]
+        owed = (np.minimum(floor, 0) / self._size)[self.plant]
         least = running * self._must_run_mw + level.pool * self._intake_mw + owed
         units = Range(least, np.maximum(self._max_mw, 0) + level.pool * np.minimum(self._max_mw, 0))
-        capacity = self._total(units.highest)
-        lowest = np.minimum(floor + level.pool * self._total(self._intake_mw), capacity)
+        capacity = self.total(units.highest)
+        lowest = np.minimum(floor + level.pool * self.total(self._intake_mw), capacity)
         highest = np.clip(capacity - reserves * (final_mw - bilateral_mw), lowest, capacity)
+        is_alone = (self._size == 1)[self.plant]
+        units = Range(
+            np.where(is_alone, lowest[self.plant], units.lowest),
+            np.where(is_alone, highest[self.plant], units.highest),
+        )
         return units, Range(lowest, highest)
 
     def breaches(self, bilateral_mw: Floats) -> Iterator[Breach]:
-        capacity = self._total(np.maximum(self._max_mw, 0))
+        capacity = self.total(np.maximum(self._max_mw, 0))
         for plant in np.flatnonzero(bilateral_mw > capacity):
             yield Breach(
                 bilateral_mw[plant] - capacity[plant],
@@ -81,7 +85,7 @@ class Fleet:
                 f"{capacity[plant]:g} MW. Lower them, or name another loss_supplier",
             )
 
-    def _total(self, by_unit: Floats) -> Floats:
+    def total(self, by_unit: Floats) -> Floats:
         return sum_by(self.plant, by_unit, len(self.node))
 
 
@@ -97,7 +101,7 @@ class FlowBounds:
 
     def breaches(self, state: State, level: Level, remedy: str) -> Iterator[Breach]:
         limits, bus, bound = self.limits, state.network.buses.label, self.bound_mw(level)
-        excess = limits.flow_mw(state) - bound
+        excess = self.forward @ state.from_mva.real + self.backward @ state.to_mva.real - bound
         for row in np.flatnonzero(excess > 0):
             yield Breach(
                 excess[row],

@@ -5,11 +5,13 @@ predicted. It is of third order, and of second order across a kink, where a gene
 limit begins to bind. The difference from the trapezoidal rule is taken as its error.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, sum_by
+from lossalloc.arrays import Floats, sum_by
 from lossalloc.errors import NoSolutionError
 from lossalloc.methods.incremental.bounds import Breach
 from lossalloc.methods.incremental.dispatch import Operator, Point
@@ -61,7 +63,8 @@ def integrate(operator: Operator, order: str, steps: int | None, tolerance_mw: f
     ramp, stages = operator.ramp, ORDERS[order]
     nothing = np.zeros((2, ramp.contract_mva.shape[0]))
     walk = _Walk(operator, stages[0], steps, tolerance_mw / len(stages))
-    start = walk.point(Level(0, 0), nothing[0], np.zeros(ramp.network.node_count), None, END_PRECISION_MW)
+    with _failing_at(Level(0, 0), operator):
+        start = operator.dispatched(Level(0, 0), nothing[0], operator.idle(), END_PRECISION_MW)
     walk.check(start, 0, 0)
     tally = Tally(start, start.state.loss_mw, nothing, np.zeros(ramp.network.island_count))
     for stage in stages:
@@ -78,8 +81,10 @@ class _Walk:
 
     @property
     def precision_mw(self) -> float:
-        """That of the dispatches on the way. A share's error from it is some hundred times smaller."""
-        return END_PRECISION_MW if self.steps else min(self.tolerance_mw / 2, 0.01)
+        """That of the dispatches on the way. A MW moves the marginal losses less, the larger the grid."""
+        if self.steps:
+            return END_PRECISION_MW
+        return min(self.tolerance_mw, 0.02) * max(0.5, self.operator.ramp.case_generation_mw / 500)
 
     def run(self, tally: Tally) -> Tally:
         way, behind = 0.0, None
@@ -103,24 +108,15 @@ class _Walk:
             tally, way, behind = after, way + length, (middle, length / 2)
             if error < allowed / 4:
                 length = min(2 * length, longest)
-        last = tally.point
-        end = self.point(
-            self.stage.at(1), tally.contract_mw[0], last.pool_mw, last.state.voltage, END_PRECISION_MW
-        )
+        end = self.point(self.stage.at(1), tally.contract_mw[0], tally.point, END_PRECISION_MW)
         self.check(end, tally.error_mw, 0)
-        return replace(tally, point=end if self.stage.growth.pool else replace(end, prices=last.prices))
+        return replace(tally, point=end)
 
-    def point(
-        self, level: Level, supplied_mw: Floats, pool_mw: Floats, start: Complexes | None, precision_mw: float
-    ) -> Point:
-        try:
-            if self.stage.growth.pool or level == Level(0, 0):
-                return self.operator.dispatched(level, supplied_mw, pool_mw, start, precision_mw)
-            return self.operator.frozen(level, supplied_mw, pool_mw, start)
-        except NoSolutionError as error:
-            has_limits = self.operator.ramp.network.settings.reactive_limits
-            hint = " Reactive limits can leave a lightly loaded grid without any solution." * has_limits
-            raise NoSolutionError(f"incremental has no solution at {level}. {error}{hint}") from None
+    def point(self, level: Level, supplied_mw: Floats, near: Point, precision_mw: float) -> Point:
+        with _failing_at(level, self.operator):
+            if self.stage.growth.pool:
+                return self.operator.dispatched(level, supplied_mw, near, precision_mw)
+            return self.operator.frozen(level, supplied_mw, near)
 
     def check(self, point: Point, balance_mw: float, limit_mw: float) -> None:
         """Raise for a breach that is larger than what the integration's own error explains."""
@@ -141,19 +137,12 @@ class _Walk:
     ) -> tuple[Tally, Point]:
         first, supplied = tally.point, tally.contract_mw[0]
         rate = self._contract_rates(first)
-        if behind is None:
-            growth = length / 2 * self.stage.growth.pool * self.operator.ramp.case_pool_mw
-            slope, guess = 0, (first.pool_mw + growth, first.state.voltage)
-        else:
-            slope = (rate - self._contract_rates(behind[0]))[0] / behind[1]
-            guess = _beyond(behind[0], first, length / 2 / behind[1])
+        slope = 0 if behind is None else (rate - self._contract_rates(behind[0]))[0] / behind[1]
         predicted = supplied + length / 2 * (rate[0] + slope * length / 4)
-        middle = self.point(self.stage.at(way + length / 2), predicted, *guess, self.precision_mw)
+        middle = self.point(self.stage.at(way + length / 2), predicted, first, self.precision_mw)
         middle_rate = self._contract_rates(middle)
         predicted = supplied + length * middle_rate[0]
-        last = self.point(
-            self.stage.at(way + length), predicted, *_beyond(first, middle, 1), self.precision_mw
-        )
+        last = self.point(self.stage.at(way + length), predicted, middle, self.precision_mw)
         last_rate = self._contract_rates(last)
 
         gained = length * (rate + 4 * middle_rate + last_rate) / 6
@@ -168,8 +157,6 @@ class _Walk:
                 2 * np.abs(point.supplied_mw - better).sum() + self.precision_mw + tally.error_mw + error
             )
             self.check(point, explained, explained)
-        if not self.stage.growth.pool:
-            last = replace(last, prices=first.prices)
         sums = tally.contract_mw + gained, tally.pool_mw + pool, tally.error_mw + error, tally.steps + 1
         return Tally(last, tally.zero_load_mw, *sums), middle
 
@@ -187,7 +174,11 @@ class _Walk:
         return demand + sum_by(ramp.network.nodes.island, units, ramp.network.island_count)
 
 
-def _beyond(earlier: Point, later: Point, ahead: float) -> tuple[Floats, Complexes]:
-    """The pool's outputs and the voltages, `ahead` times the distance between two points further on."""
-    voltage = later.state.voltage * (later.state.voltage / earlier.state.voltage) ** ahead
-    return later.pool_mw + ahead * (later.pool_mw - earlier.pool_mw), voltage
+@contextmanager
+def _failing_at(level: Level, operator: Operator) -> Iterator[None]:
+    try:
+        yield
+    except NoSolutionError as error:
+        has_limits = operator.ramp.network.settings.reactive_limits
+        hint = " Reactive limits can leave a lightly loaded grid without any solution." * has_limits
+        raise NoSolutionError(f"incremental has no solution at {level}. {error}{hint}") from None

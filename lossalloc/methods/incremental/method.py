@@ -12,7 +12,7 @@ from lossalloc.market.study import Study
 from lossalloc.methods.base import Allocation, Method, Slots, require_trades
 from lossalloc.methods.incremental import tables
 from lossalloc.methods.incremental.bounds import Fleet, FlowBounds
-from lossalloc.methods.incremental.dispatch import Operator, Prices
+from lossalloc.methods.incremental.dispatch import Operator
 from lossalloc.methods.incremental.integrate import (
     NEGLIGIBLE_BREACH_MW,
     ORDERS,
@@ -21,6 +21,7 @@ from lossalloc.methods.incremental.integrate import (
     integrate,
 )
 from lossalloc.methods.incremental.ramp import Ramp
+from lossalloc.methods.incremental.redispatch import Prices
 from lossalloc.options import Options, choice, count, number
 
 MOST_PASSES = 25

@@ -37,8 +37,12 @@ class Programme:
     upper: Floats
     penalty: Floats  # by row: the weight of its violation, if not all can hold; infinite where it must
 
+    def optimum(self) -> Solution | None:
+        return self._optimum(self.lower, self.upper)
+
     def solve(self) -> Solution:
-        if (solution := self._optimum(self.lower, self.upper)) is not None:
+        """The optimum, or else the point that comes closest to the constraints."""
+        if (solution := self.optimum()) is not None:
             return solution
         x, violation = self._least_violation()
         reached = self._values(x)

@@ -41,6 +41,7 @@ class Ramp:
         output, is_replaced = state.element_mva.real, np.zeros(len(elements.node), bool)
         is_replaced[costs.replaced] = True
         self.has_units = np.bincount(costs.node, minlength=count) > 0
+        self.case_generation_mw = float(np.maximum(output, 0).sum())
         is_generating = (output > 0) | (elements.slack_weight > 0)
         others_mw = sum_by(elements.node, output * (is_generating & ~is_replaced), count)
         units_mw = sum_by(elements.node, output * is_replaced, count)

@@ -8,8 +8,9 @@ from lossalloc.arrays import Floats
 from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.market.study import Study
 from lossalloc.methods.incremental.bounds import FlowBounds
-from lossalloc.methods.incremental.dispatch import Point, Prices
+from lossalloc.methods.incremental.dispatch import Point
 from lossalloc.methods.incremental.ramp import Ramp
+from lossalloc.methods.incremental.redispatch import Prices
 from lossalloc.results import Detail
 
 MOST_MATRIX_COLUMNS = 10
