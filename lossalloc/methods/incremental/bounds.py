@@ -94,6 +94,10 @@ class FlowBounds:
         self.limits, self.case_mw = limits, limits.flow_mw(case)
         self.forward, self.backward = limits.direction.maximum(0), -limits.direction.minimum(0)
 
+    def limited(self, from_mw: Floats, to_mw: Floats) -> Floats:
+        """Each limited flow, from the power into the branches' two ends."""
+        return self.forward @ from_mw + self.backward @ to_mw
+
     def bound_mw(self, level: Level) -> Floats:
         """A headroom counts from the case's flow. Where that runs the other way, it is ramped too."""
         start = np.maximum(self.case_mw, self.case_mw * min(level.pool, level.contracts))
@@ -101,7 +105,7 @@ class FlowBounds:
 
     def breaches(self, state: State, level: Level, remedy: str) -> Iterator[Breach]:
         limits, bus, bound = self.limits, state.network.buses.label, self.bound_mw(level)
-        excess = self.forward @ state.from_mva.real + self.backward @ state.to_mva.real - bound
+        excess = self.limited(state.from_mva.real, state.to_mva.real) - bound
         for row in np.flatnonzero(excess > 0):
             yield Breach(
                 excess[row],

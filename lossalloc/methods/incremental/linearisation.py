@@ -50,8 +50,9 @@ class Linearisation:
     def flow_mw(self, move: Floats) -> Floats:
         """Each limited flow after a move."""
         at_from, at_to = self._derivatives
-        entering = self.state.from_mva.real + at_from @ move, self.state.to_mva.real + at_to @ move
-        return self._flows.forward @ entering[0] + self._flows.backward @ entering[1]
+        return self._flows.limited(
+            self.state.from_mva.real + at_from @ move, self.state.to_mva.real + at_to @ move
+        )
 
     def shift_factors(self, limits: Ints) -> Complexes:
         """(limits, nodes): how each limited flow answers an injection; real for P, imaginary for Q."""
