@@ -17,7 +17,7 @@ import lossalloc
 from lossalloc.errors import InputError, NoSolutionError, NotApplicableError
 from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import marginals
-from lossalloc.methods.incremental import METHOD
+from lossalloc.methods.incremental import METHOD, redispatch
 from lossalloc.methods.incremental.curvature import Curvature, Moves, voltage_hessian
 from lossalloc.options import resolve
 from tests.support import awkward_grids
@@ -319,6 +319,60 @@ def test_an_external_grid_without_a_minimum_takes_the_surplus():
     assert generation(run(net, {"transactions": TRADES[:1]})).total_mw["A"] < -60
 
 
+def with_pump(as_load_mw=0):
+    """A cheap reversible unit at E that draws 40 MW in the case, of which a part may be written as a load."""
+    net = priced_ring()
+    most = 0 if as_load_mw else 30
+    pump = pp.create_sgen(
+        net, 50, as_load_mw - 40, min_p_mw=as_load_mw - 60, max_p_mw=most, controllable=True
+    )
+    pp.create_poly_cost(net, pump, "sgen", 5)
+    pp.create_load(net, 50, as_load_mw)
+    return net
+
+
+# The load at E takes the first 40 MW.
+PUMPING = {"mw": 75, "sellers": "A", "buyers": "E"}
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_a_generator_that_buys_keeps_its_demand(order):
+    spec = {"transactions": [PUMPING]}
+    pumped, loaded = run(with_pump(), spec, order=order), run(with_pump(as_load_mw=35), spec, order=order)
+    assert list(pumped.allocation.loss_mw) == pytest.approx(list(loaded.allocation.loss_mw), abs=1e-5)
+    assert generation(pumped).total_mw["E"] == pytest.approx(-35)
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_a_generator_that_buys_supplies_its_loss_by_drawing_less(order):
+    result = run(with_pump(), {"transactions": [PUMPING | {"loss_supplier": "E"}]}, order=order)
+    expected = -35 + result.allocation.loss_mw["T1"]
+    assert generation(result).total_mw["E"] == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_generator_whose_bus_buys_only_for_its_loads_stays_free():
+    result = run(with_pump(), {"transactions": [PUMPING | {"mw": 40}]})
+    assert generation(result).total_mw["E"] == pytest.approx(30)
+
+
+def test_costs_in_the_spec_do_not_replace_what_a_generator_buys():
+    spec = {"transactions": [PUMPING], "pool_costs": [*COSTS, {"bus": "E", "a": 99}]}
+    result = run(with_pump(), spec)
+    assert generation(result).total_mw["E"] == pytest.approx(-35)
+    assert has_note(result, "draw only what they buy")
+
+
+def test_an_external_grid_that_buys_still_balances_the_pool():
+    net = priced_ring()
+    pp.create_sgen(net, 40, 200)
+    spec = {"transactions": [{"mw": 50, "sellers": "D", "buyers": "A"}]}
+    exporting = run(net, spec)
+    pp.create_load(net, 10, 50)
+    assert list(exporting.allocation.loss_mw) == pytest.approx(
+        list(run(net, spec).allocation.loss_mw), abs=0.02
+    )
+
+
 def test_a_seller_outside_the_pool_and_a_dc_line_keep_their_power():
     net = priced_ring()
     pp.create_sgen(net, 50, 25)
@@ -340,6 +394,20 @@ def test_large_grids(name, dispatch):
     pairs = result.details["loss_pairs"].frame
     assert pairs.loss_mw.sum() == pytest.approx(result.figures["bilateral_loss_mw"])
     assert pairs.mw.sum() == pytest.approx(result.allocation.mw.sum())
+
+
+def test_a_programme_of_few_units_gives_the_dispatch_of_all(monkeypatch):
+    """RTS-24, with a limit that binds, and with contracts that tie the units of a plant together."""
+    net = shipped("rts24")
+    spec = {"transactions": some_contracts(net, 10, 0.2), "limits": [{"from": 16, "to": 14, "max_mw": 300}]}
+    results = []
+    for reserve in (1, 1000):
+        monkeypatch.setattr(redispatch, "RESERVE_UNITS", reserve)
+        results.append(run(net, spec, steps=6))
+    few, every = results
+    assert "binding_limits" in few.details
+    assert list(few.allocation.loss_mw) == pytest.approx(list(every.allocation.loss_mw), abs=1e-5)
+    np.testing.assert_allclose(generation(few), generation(every), atol=1e-3)
 
 
 def test_the_matrix_splits_a_contract_by_its_shares():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, ratio, sum_by
+from lossalloc.arrays import Floats, fractions, ratio, sum_by
 from lossalloc.grid.state import State
 from lossalloc.market.limits import Limits
 from lossalloc.market.pool_costs import PoolCosts
@@ -30,9 +30,13 @@ class Range:
 
 
 class Fleet:
-    """The pool's units. Those at one node are a plant, which serves that node's contracts as a whole."""
+    """The pool's units. Those at one node are a plant, which serves that node's contracts as a whole.
 
-    def __init__(self, costs: PoolCosts, case: State) -> None:
+    `purchases_mw`, by node, is what units draw under contracts. The ramp schedules it like a load, so it
+    is left out of the outputs and the limits here.
+    """
+
+    def __init__(self, costs: PoolCosts, case: State, purchases_mw: Floats) -> None:
         self.node, self.plant = np.unique(costs.node, return_inverse=True)  # by plant; by unit
         self._size = np.bincount(self.plant)
         self._label = case.network.nodes.label[self.node]
@@ -43,8 +47,19 @@ class Fleet:
 
         # The ramp needs a finite bound, and no export is larger than all the generation.
         everything = case.generation_and_load_mw(netting=False)[0].sum()
-        self._intake_mw = np.where(np.isinf(costs.min_mw), -everything, np.minimum(costs.min_mw, 0))
-        self._must_run_mw, self._max_mw = np.maximum(costs.min_mw, 0), costs.max_mw
+        intake_mw = np.where(np.isinf(costs.min_mw), -everything, np.minimum(costs.min_mw, 0))
+        self._buyer_share = fractions(self.plant, -intake_mw, len(self.node))
+        self._bought_mw = self._buyer_share * purchases_mw[costs.node]
+        self._intake_mw = np.minimum(intake_mw + self._bought_mw, 0)
+        self._must_run_mw, self._max_mw = np.maximum(costs.min_mw, 0), costs.max_mw + self._bought_mw
+        # An external grid stands for many parties, some of which may sell while others buy.
+        elements = case.network.elements
+        is_external = np.isin(costs.node, elements.node[elements.kind == "ext_grid"])
+        self._keeps_drawing = (self._bought_mw > 0) & ~is_external
+
+    def cost_at_zero(self, level: Level) -> Floats:
+        """By unit: the marginal cost when it does nothing but draw what it has bought."""
+        return self.a - self.b * level.contracts * self._bought_mw
 
     def room_mw(self, output_mw: Floats) -> Floats:
         """How far each plant is from its nearer limit at full load; negative beyond it."""
@@ -65,7 +80,7 @@ class Fleet:
         # A supplier without sales may be owed power on the way, if its contracts lower the loss.
         owed = (np.minimum(floor, 0) / self._size)[self.plant]
         least = running * self._must_run_mw + level.pool * self._intake_mw + owed
-        units = Range(least, np.maximum(self._max_mw, 0) + level.pool * np.minimum(self._max_mw, 0))
+        units = Range(least, self._most_mw(level, final_mw if reserves else bilateral_mw))
         capacity = self.total(units.highest)
         lowest = np.minimum(floor + level.pool * self.total(self._intake_mw), capacity)
         highest = np.clip(capacity - reserves * (final_mw - bilateral_mw), lowest, capacity)
@@ -75,6 +90,13 @@ class Fleet:
             np.where(is_alone, highest[self.plant], units.highest),
         )
         return units, Range(lowest, highest)
+
+    def _most_mw(self, level: Level, bilateral_mw: Floats) -> Floats:
+        """By unit. A buyer draws less than it has bought only to serve its plant's own contracts."""
+        most = np.maximum(self._max_mw - (1 - level.contracts) * self._bought_mw, 0)
+        unserved = np.maximum(bilateral_mw - self.total(np.where(self._keeps_drawing, 0, most)), 0)
+        most = np.where(self._keeps_drawing, np.minimum(most, self._buyer_share * unserved[self.plant]), most)
+        return most + level.pool * np.minimum(self._max_mw, 0)
 
     def breaches(self, bilateral_mw: Floats) -> Iterator[Breach]:
         capacity = self.total(np.maximum(self._max_mw, 0))

@@ -18,7 +18,7 @@ from lossalloc.methods.incremental.bounds import Breach, Fleet, FlowBounds
 from lossalloc.methods.incremental.curvature import Curvature, Moves, voltage_hessian
 from lossalloc.methods.incremental.linearisation import Linearisation
 from lossalloc.methods.incremental.ramp import Level, Ramp
-from lossalloc.methods.incremental.redispatch import Bounds, Plan, Prices, Redispatch
+from lossalloc.methods.incremental.redispatch import Plan, Prices, Redispatch, Terms
 
 MOST_ITERATIONS = 60
 STALE_FRACTION = (
@@ -114,10 +114,10 @@ class Operator:
         fleet, bilateral = self._fleet, self._bilateral_mw(level.contracts, supplied_mw)
         final = self._bilateral_mw(1, supplied_mw if self._later_mw is None else self._later_mw)
         ranges = fleet.ranges(level, bilateral, final, reserves=self._later_mw is not None)
-        bounds = Bounds(*ranges, self._flows.bound_mw(level))
+        terms = Terms(fleet.cost_at_zero(level), *ranges, self._flows.bound_mw(level))
         output = bilateral + point.pool_mw[fleet.node]
         injection = point.model.injection_for(self.ramp.dispatch(level, supplied_mw, point.pool_mw))
-        redispatch = Redispatch(fleet, point.model, injection, output, bounds, point.plan)
+        redispatch = Redispatch(fleet, point.model, injection, output, terms, point.plan)
         if point.prices is not None:
             self._refresh_curvature(point, point.prices, renew)
         plan = redispatch.solve(self._curvature)

@@ -39,8 +39,15 @@ OPTIONS = (
 def allocate(study: Study, options: Options) -> Allocation:
     require_trades(study, METHOD.name)
     costs = study.market.pool_costs(study.network) if options["dispatch"] == "least-cost" else NO_COSTS
-    ramp, fleet, limits = Ramp(study, costs), Fleet(costs, study.state), study.market.limits
-    notes = list(costs.notes)
+    ramp, limits = Ramp(study, costs), study.market.limits
+    fleet, notes = Fleet(costs, study.state, ramp.unit_purchases_mw), list(costs.notes)
+    is_dropped = ramp.unit_pool_demand_mw > NEGLIGIBLE_BREACH_MW
+    is_dropped[costs.node[costs.min_mw < 0]] = False
+    if is_dropped.any():
+        notes.append(
+            f"Generators at bus {name_some(study.network.nodes.label[is_dropped])} draw power in the case, "
+            "but their minimum output is not negative. They draw only what they buy under contracts."
+        )
 
     is_wanted = (limits.from_spec | (options["branch_limits"] == "all")) & (
         options["branch_limits"] != "none"

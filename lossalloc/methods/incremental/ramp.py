@@ -11,6 +11,7 @@ from lossalloc.grid.sensitivity import Marginals
 from lossalloc.grid.slack import with_slack_moved
 from lossalloc.grid.state import State
 from lossalloc.market.pool_costs import PoolCosts
+from lossalloc.market.schedule import ROUNDING_MW
 from lossalloc.market.study import Study
 
 
@@ -44,20 +45,26 @@ class Ramp:
         self.case_generation_mw = float(np.maximum(output, 0).sum())
         is_generating = (output > 0) | (elements.slack_weight > 0)
         others_mw = sum_by(elements.node, output * (is_generating & ~is_replaced), count)
-        units_mw = sum_by(elements.node, output * is_replaced, count)
+        units_mw = sum_by(elements.node, np.maximum(output, 0) * is_replaced, count)
         if study.market.schedule == "added":
             self._unit_sales_mw, case_sales_mw = self._sales_mw * self.has_units, np.zeros(count)
         else:
-            case_sales_mw = np.minimum(self._sales_mw, np.maximum(units_mw, 0))
-            self._unit_sales_mw = case_sales_mw
-        self.case_pool_mw = units_mw - case_sales_mw  # what the units generate for the pool in the case
+            self._unit_sales_mw = case_sales_mw = np.minimum(self._sales_mw, units_mw)
         self._undispatched_mw = others_mw - self._sales_mw + case_sales_mw
+
+        # A node's loads take its purchases first. The rest goes to units that draw power, such as pumps.
+        drawn_mw = sum_by(elements.node, np.maximum(-output, 0) * is_replaced, count)
+        loads_mw = state.generation_and_load_mw(netting=False)[1] - drawn_mw
+        beyond_mw = network.bus_to_node.T @ (transactions.buyers.T @ transactions.mw) - loads_mw
+        self.unit_purchases_mw = np.minimum(beyond_mw, drawn_mw) * (beyond_mw > ROUNDING_MW)
+        self.unit_pool_demand_mw = drawn_mw - self.unit_purchases_mw  # in the case
 
         # A slack generator is ramped to its solved output, which no set-point holds.
         slack_share = fractions(elements.node, elements.slack_weight, count)
         scheduled = state.dispatch.element_mva + slack_share * state.unscheduled_mva.real[elements.node]
         setpoint = np.where(is_replaced, 1j * scheduled.imag, scheduled)
-        self._remainder = Dispatch(setpoint, state.dispatch.extra_mva - self._traded_mva + case_sales_mw)
+        by_units_mw = case_sales_mw - self.unit_purchases_mw
+        self._remainder = Dispatch(setpoint, state.dispatch.extra_mva - self._traded_mva + by_units_mw)
         self._remainder_schedule = network.schedule(self._remainder)
 
     def dispatch(self, level: Level, supplied_mw: Floats, pool_mw: Floats) -> Dispatch:
@@ -74,7 +81,8 @@ class Ramp:
             self.network.slack.weights
             @ end.island_slack_mw[self.network.nodes.island[self.network.slack.node]]
         )
-        return self._sales_mw + self._suppliers.T @ supplied_mw, pool_mw + self._undispatched_mw + balance
+        bilateral_mw = self._sales_mw - self.unit_purchases_mw + self._suppliers.T @ supplied_mw
+        return bilateral_mw, pool_mw + self._undispatched_mw + balance
 
     def contract_rates(self, marginals: Marginals) -> Floats:
         """(2, contracts): how the supplied power and the loss grow with the level (eq. 7).

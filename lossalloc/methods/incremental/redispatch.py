@@ -46,7 +46,10 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Bounds:
+class Terms:
+    """Of the dispatch at one level."""
+
+    cost_at_zero: Floats
     units: Range
     plants: Range
     flow_mw: Floats
@@ -61,22 +64,22 @@ class Redispatch:
         model: Linearisation,
         injection: Complexes,
         output_mw: Floats,
-        bounds: Bounds,
+        terms: Terms,
         last: Plan,
     ) -> None:
-        self._fleet, self._model, self._bounds, self._last = fleet, model, bounds, last
+        self._fleet, self._model, self._terms, self._last = fleet, model, terms, last
         network = self._network = model.state.network
         self._node = fleet.node[fleet.plant]  # by unit
         self._island = network.nodes.island[self._node]
 
         # The programme's variables are the changes from here.
-        units = bounds.units
+        units = terms.units
         within = np.clip(last.unit_mw, units.lowest, units.highest)
         self._start_mw = np.select([last.side < 0, last.side > 0], [units.lowest, units.highest], within)
         injection = injection.copy()
         injection[fleet.node] += fleet.total(self._start_mw) - output_mw
         self._start_move = model.move(injection)
-        self._room_mw = bounds.flow_mw - model.flow_mw(self._start_move)
+        self._room_mw = terms.flow_mw - model.flow_mw(self._start_move)
         relief = sum_by(
             network.nodes.island, (np.conj(model.delivery) * injection).real, network.island_count
         )
@@ -99,13 +102,13 @@ class Redispatch:
             change[units] = solution.x
             unit_mw = self._start_mw + change
             move = self._start_move + model.move(sum_by(self._node, change, self._network.node_count) + 0j)
-            room_mw = self._bounds.flow_mw - model.flow_mw(move)
+            room_mw = self._terms.flow_mw - model.flow_mw(move)
             prices = self._prices(solution.duals, limits, shifts)
             price = prices.nodes.real[self._node]
             excess_cost = self._gradient(curvature, unit_mw, move) - price
             is_overrun = ~watched & (room_mw < -FEASIBLE_MW)
             is_misplaced = ~chosen & (self._last.side * excess_cost > NEGLIGIBLE_GAIN * np.abs(price))
-            is_misplaced &= self._bounds.units.lowest < self._bounds.units.highest
+            is_misplaced &= self._terms.units.lowest < self._terms.units.highest
             if not (is_overrun.any() or is_misplaced.any()):
                 break
             watched |= is_overrun
@@ -116,7 +119,7 @@ class Redispatch:
         return Plan(unit_mw, side, excess_cost, tight, prices)
 
     def _near_the_margin(self, reserve: int) -> Bools:
-        last, units = self._last, self._bounds.units
+        last, units = self._last, self._terms.units
         can_move = units.lowest < units.highest
         chosen = (last.side == 0) | self._is_tied[self._fleet.plant]
         if reserve >= can_move.sum() / 2:
@@ -131,18 +134,18 @@ class Redispatch:
     @property
     def _is_tied(self) -> Bools:
         """By plant: whether its own range is narrower than that of its units together."""
-        units, plants, total = self._bounds.units, self._bounds.plants, self._fleet.total
+        units, plants, total = self._terms.units, self._terms.plants, self._fleet.total
         is_narrower = plants.lowest > total(units.lowest) + AT_LIMIT_MW
         return is_narrower | (plants.highest < total(units.highest) - AT_LIMIT_MW)
 
     def _gradient(self, curvature: Curvature | None, unit_mw: Floats, move: Floats) -> Floats:
-        marginal_cost = self._fleet.a + self._fleet.b * unit_mw
+        marginal_cost = self._terms.cost_at_zero + self._fleet.b * unit_mw
         return marginal_cost + (curvature.after(move, self._model.state)[self._node] if curvature else 0)
 
     def _programme(
         self, units: Ints, gradient: Floats, curvature: Curvature | None, shifts: Complexes, limits: Ints
     ) -> Programme:
-        fleet, bounds, start = self._fleet, self._bounds, self._start_mw
+        fleet, terms, start = self._fleet, self._terms, self._start_mw
         node, islands, tied = self._node[units], np.unique(self._island), np.flatnonzero(self._is_tied)
         nodes, place = np.unique(node, return_inverse=True)
         hessian = convex(curvature.among(nodes)) if curvature else np.zeros((len(nodes), len(nodes)))
@@ -156,18 +159,18 @@ class Redispatch:
             rows=np.vstack([delivery, shifts.real[:, node], fleet.plant[units] == tied[:, None]]),
             lower=np.concatenate(
                 [
-                    (bounds.units.lowest - start)[units],
+                    (terms.units.lowest - start)[units],
                     need,
                     np.full(len(limits), -np.inf),
-                    (bounds.plants.lowest - plant_mw)[tied],
+                    (terms.plants.lowest - plant_mw)[tied],
                 ]
             ),
             upper=np.concatenate(
                 [
-                    (bounds.units.highest - start)[units],
+                    (terms.units.highest - start)[units],
                     need,
                     self._room_mw[limits],
-                    (bounds.plants.highest - plant_mw)[tied],
+                    (terms.plants.highest - plant_mw)[tied],
                 ]
             ),
             penalty=np.repeat([BALANCE_PENALTY, 1, np.inf], [len(need), len(limits), len(tied)]),
@@ -181,7 +184,7 @@ class Redispatch:
         return Prices(balance, by_limit, energy - by_limit[limits] @ shifts)
 
     def _sides(self, unit_mw: Floats, excess_cost: Floats) -> Ints:
-        units = self._bounds.units
+        units = self._terms.units
         is_low, is_high = unit_mw <= units.lowest + AT_LIMIT_MW, unit_mw >= units.highest - AT_LIMIT_MW
         return np.select([is_high & (~is_low | (excess_cost < 0)), is_low], [1, -1], 0)
 

@@ -59,7 +59,7 @@ def generation(ramp: Ramp, end: Point, prices: Prices | None) -> Detail:
         "Generation by bus",
         frame[ramp.has_units | (np.abs(bilateral) + np.abs(pool) > IDLE_MW)],
         digits=2,
-        caption="Bilateral generation includes the losses that the bus supplies.",
+        caption="Bilateral generation includes the losses that the bus supplies, less what its units buy.",
         rank_by="total_mw",
         has_total=True,
     )
