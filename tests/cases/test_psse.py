@@ -316,6 +316,11 @@ def test_spelling_does_not_matter(solved, old, new):
     assert solved(re.sub(old, new, RAW)).loss_mw == solved(RAW).loss_mw
 
 
+def test_revision_34_with_the_older_records(solved):
+    text = changed(RAW, "100.00, 33", "100.00, 34")
+    assert solved(text).loss_mw == solved(RAW).loss_mw
+
+
 def test_fields_that_are_left_out():
     assert split_fields(" 1,, 'A B' 2 ,,3/4") == ["1", "", "'A B'", "2", "", "3"]
 

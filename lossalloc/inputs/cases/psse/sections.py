@@ -110,8 +110,7 @@ class _Parser:
         first = self._take(self._section)
         match self._section:
             case "branch":
-                # Early files of revision 34 still have a rating where later ones have a name.
-                if self._revision == 34 and re.match(r"[\d.]+$", "".join(first.fields[6:7])):
+                if self._revision >= 34 and _has_three_ratings(first):
                     self._has_three_ratings = True
                     return [replace(first, layout=layout_of("branch", 33))]
             case "switched shunt":
@@ -172,6 +171,11 @@ def _named_section(end: str) -> str | None:
     spelled = (section for spelling, section in OTHER_SPELLINGS.items() if spelling in label)
     named = (section for section in SECTIONS if label.startswith(section.upper().replace("-", " ")))
     return next(spelled, None) or next(named, None)
+
+
+def _has_three_ratings(line: Record) -> bool:
+    """Some programs write revision 34 with the older, shorter records, which have a rating for the name."""
+    return len(line.fields) <= 24 and bool(re.fullmatch(r"[\d.]+", "".join(line.fields[6:7])))
 
 
 def _by_its_quoted_field(shunt: Record) -> Record:
