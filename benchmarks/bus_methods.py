@@ -25,6 +25,9 @@ from benchmarks.harness import (
 from lossalloc.api.prepare import solved_study
 from lossalloc.api.request import read_request
 from lossalloc.api.run import allocation_result
+from lossalloc.inputs.cases import quiet_pandapower
+from lossalloc.inputs.cases.matpower_m import case_fields
+from lossalloc.inputs.cases.matpower_net import matpower_net
 from lossalloc.inputs.setup import Setup, load_setup
 from lossalloc.market.study import Study
 from lossalloc.methods.registry import allocate
@@ -52,6 +55,12 @@ def cold_call(method: str, setup: Setup, study: Study) -> Callable[[], Result]:
     return call
 
 
+def pandapower_twin(case: str) -> Any:
+    fields = case_fields(matpower_case(case).read_text("latin-1"), case)
+    with quiet_pandapower():
+        return matpower_net(fields | {"gencost": []}, case)[0]
+
+
 def peer(net: Any) -> Callable[[], None]:
     """pandapower's flow from its default start or, where that diverges, from the file's voltages."""
     stored = net.res_bus.copy()
@@ -71,7 +80,7 @@ def time_methods(case: str) -> list[Any]:
     setup, study = prepared(case)
     calls = [cold_call(method, setup, study) for method in METHODS]
     flow, *ours = best_seconds(
-        peer(setup.case.net), *calls, repeats=3 if study.network.node_count > 5000 else 15
+        peer(pandapower_twin(case)), *calls, repeats=3 if study.network.node_count > 5000 else 15
     )
     return [case, round(flow * 1e3), *(seconds / flow for seconds in ours), verdict(max(ours) <= flow)]
 

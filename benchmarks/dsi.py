@@ -19,6 +19,7 @@ from benchmarks.harness import (
 )
 from lossalloc.grid.newton import solve
 from lossalloc.grid.state import State
+from lossalloc.inputs.cases import load_net
 from lossalloc.inputs.setup import Setup, load_setup
 from lossalloc.inputs.spec import load_spec
 from lossalloc.market.pool import RULES, pool_of
@@ -41,7 +42,7 @@ def loss_rows(setup: Setup) -> list[list[Any]]:
     for rule in RULES:
         count = pool_of(Study(state, setup.market), rule, netting=False).exchanges.count
         ours, peer = best_seconds(
-            partial(losses, setup, state, rule), partial(pandapower_flow, setup.case.net)
+            partial(losses, setup, state, rule), partial(pandapower_flow, load_net(CASE))
         )
         rows.append([rule, f"{count:,}", ours, peer, ours / peer, f"≤ 2, {verdict(ours <= 2 * peer)}"])
     return rows

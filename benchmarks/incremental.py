@@ -7,7 +7,7 @@ from typing import Any
 import lossalloc
 from benchmarks.contracts import random_contracts
 from benchmarks.harness import ROOT, best_seconds, exit_status, pandapower_flow, show, verdict
-from lossalloc.inputs.cases import load_case
+from lossalloc.inputs.cases import load_net
 
 FLOWS, TARGET_MW = 100, 0.01
 
@@ -18,7 +18,7 @@ def flows(net: Any) -> None:
 
 
 def main() -> None:
-    net = load_case(ROOT / "cases/ieee118.json").net
+    net = load_net(ROOT / "cases/ieee118.json")
     spec, rows = random_contracts(net, 100, 10.0), []
     for order in ("simultaneous", "pool-first", "bilateral-first"):
         run = partial(lossalloc.run, net, spec, method="incremental")

@@ -20,7 +20,7 @@ from benchmarks.harness import best_seconds, exit_status, pandapower_flow, show,
 from lossalloc.api.prepare import solved_study
 from lossalloc.grid.batch import Combinations
 from lossalloc.grid.batch.threads import THREADS_VARIABLE
-from lossalloc.inputs.cases import load_case
+from lossalloc.inputs.cases import load_net
 from lossalloc.inputs.setup import load_setup
 from lossalloc.inputs.spec import load_spec
 from lossalloc.market.study import Study
@@ -74,7 +74,7 @@ def lightsim_modes(net: Any, spec: dict[str, Any], members: np.ndarray) -> dict[
 
 
 def measure(case: str) -> list[Any]:
-    net, (flows, sample) = load_case(case).net, JOBS[case]
+    net, (flows, sample) = load_net(case), JOBS[case]
     # case118 has four negative magnetising currents, which lightsim2grid and pandapower read differently.
     net.trafo["i0_percent"] = net.trafo.i0_percent.clip(lower=0)
     spec = random_contracts(net, CONTRACTS, CONTRACT_MW)

@@ -1,10 +1,14 @@
 """A whole run beside a bare pandapower script, and allocation with the LP on a large grid."""
 
+import compileall
+import os
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -13,6 +17,7 @@ from benchmarks.harness import (
     ROOT,
     best_seconds,
     exit_status,
+    matpower_case,
     pandapower_flow,
     run_process,
     show,
@@ -24,20 +29,35 @@ LARGE = "case9241pegase"
 
 
 def whole_run() -> list[list[Any]]:
-    case = ROOT / "cases/ieee118.json"
+    """Each run allocates and compensates on IEEE 118, in a new process and with a cache of its own."""
+    case, spec = ROOT / "cases/ieee118.json", ROOT / "configs/ieee118.yaml"
+    compileall.compile_dir(ROOT / "lossalloc", quiet=1)  # as pip has done for pandapower
     with tempfile.TemporaryDirectory() as folder:
-        malformed = Path(folder, "malformed.yaml")
-        malformed.write_text("transactons: []\n")
-        bare, ours, help_, refusal = best_seconds(
-            lambda: run_process(sys.executable, "-c", BARE, case),
-            lambda: run_process(*LOSSALLOC, "run", case, ROOT / "configs/ieee118.yaml"),
-            lambda: run_process(*LOSSALLOC, "--help"),
-            lambda: run_process(*LOSSALLOC, "run", case, malformed, status=2),
+
+        def run(case: Path, cache: str, spec: Path = spec, status: int = 0) -> str:
+            with patch.dict(os.environ, LOSSALLOC_CACHE_DIR=cache, LOSSALLOC_NO_CACHE=""):
+                return run_process(*LOSSALLOC, "run", case, spec, status=status).stdout
+
+        (malformed := Path(folder, "malformed.yaml")).write_text("transactons: []\n")
+        if run(case, folder) != run(case, folder):
+            sys.exit("A repeated run printed something else than the first.")
+        runs: list[tuple[str, float | None, Callable[[], Any]]] = [
+            ("first run on pandapower JSON", 1.25, lambda: run(case, tempfile.mkdtemp(dir=folder))),
+            ("repeated run", 0.35, lambda: run(case, folder)),
+            (
+                "first run on MATPOWER",
+                0.35,
+                lambda: run(matpower_case("case118"), tempfile.mkdtemp(dir=folder)),
+            ),
+            ("--help", None, lambda: run_process(*LOSSALLOC, "--help")),
+            ("a malformed spec", None, lambda: run(case, folder, malformed, status=2)),
+        ]
+        bare, *seconds = best_seconds(
+            lambda: run_process(sys.executable, "-c", BARE, case), *(call for _, _, call in runs)
         )
     return [
-        ["run on IEEE 118", ours, bare, ours / bare, f"≤ 1.25, {verdict(ours <= 1.25 * bare)}"],
-        ["--help", help_, bare, help_ / bare, ""],
-        ["a malformed spec", refusal, bare, refusal / bare, ""],
+        [title, ours, bare, ours / bare, f"≤ {most}, {verdict(ours <= most * bare)}" if most else ""]
+        for (title, most, _), ours in zip(runs, seconds, strict=True)
     ]
 
 

@@ -23,7 +23,7 @@ from benchmarks.harness import (
     show,
     verdict,
 )
-from lossalloc.inputs.cases import load_case
+from lossalloc.inputs.cases import load_net
 
 IEEE_118 = ROOT / "cases/ieee118.json"
 CONTRACT_MW = 40
@@ -51,7 +51,7 @@ def pandapower_seconds_a_flow(net: Any, spec: dict[str, Any]) -> float:
 
 
 def exact_rows() -> list[list[Any]]:
-    net, rows = load_case(IEEE_118).net, []
+    net, rows = load_net(IEEE_118), []
     shapley(IEEE_118, random_contracts(net, 15, CONTRACT_MW))  # fills the cache
     for count, has_limits in [(18, False), (20, False), (18, True)]:
         spec = random_contracts(net, count, CONTRACT_MW)
@@ -67,7 +67,7 @@ def exact_rows() -> list[list[Any]]:
 
 
 def sampled_row() -> list[Any]:
-    spec = random_contracts(load_case("case1354pegase").net, 200, CONTRACT_MW)
+    spec = random_contracts(load_net("case1354pegase"), 200, CONTRACT_MW)
     ours = shapley("case1354pegase", spec)
     result = json.loads(ours.stdout)
     traded = result["allocation"][:-1]

@@ -5,6 +5,8 @@ from typing import Any, TypeAlias
 
 import click
 
+from lossalloc.cli.startup import opens_a_case
+
 Decorator: TypeAlias = Callable[[Any], Any]
 
 
@@ -29,7 +31,7 @@ def _not_a_spec(context: click.Context, parameter: click.Parameter, name: str) -
     return name
 
 
-case = click.argument("case", callback=_not_a_spec)
+case = together(click.argument("case", callback=_not_a_spec), opens_a_case)
 case_and_spec = together(case, click.argument("spec", required=False))
 method = click.option(
     "-m", "--method", metavar="NAME", help="Default: physical-flow if there are transactions, else tracing."

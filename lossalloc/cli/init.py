@@ -4,12 +4,13 @@ import click
 
 import lossalloc
 from lossalloc.atomic import write_atomically
+from lossalloc.cli import flags
 from lossalloc.cli.output import echo
 from lossalloc.errors import InputError
 
 
 @click.command()
-@click.argument("case")
+@flags.case
 @click.option(
     "--from-pool",
     type=click.Choice(["ebe", "psp"], case_sensitive=False),

@@ -4,12 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from lossalloc.arrays import Texts
 from lossalloc.grid.building import BuiltNetwork, build_network
 from lossalloc.grid.building.labels import bus_labels
-from lossalloc.grid.description import Grid
 from lossalloc.grid.network import Network
 from lossalloc.grid.newton import solve
 from lossalloc.grid.slack import with_slack_fixed, with_slack_weights
@@ -19,6 +15,7 @@ from lossalloc.inputs.binding.groups import with_owners, with_zones
 from lossalloc.inputs.binding.market import bind_market
 from lossalloc.inputs.binding.names import Directory, Names
 from lossalloc.inputs.cases import Case, load_case
+from lossalloc.inputs.cases.slack import with_missing_slack
 from lossalloc.inputs.spec import Spec
 from lossalloc.market.outages import Curtailment, within_reach
 from lossalloc.market.schedule import with_added
@@ -55,7 +52,9 @@ def build_case(source: Any, spec: Spec) -> tuple[Case, str, BuiltNetwork]:
     """The case, whether its buses go by "name" or by "index", and its network."""
     case = source if isinstance(source, Case) else load_case(source)
     labels, numbering = bus_labels(case.grid, spec.buses, spec.where("buses"))
-    grid = _with_missing_slack(case.grid, labels, spec.power_flow.slack)
+    named_bus = None if spec.power_flow.slack is None else Directory(labels).find(spec.power_flow.slack)
+    grid, notes = with_missing_slack(case.grid, labels, named_bus)
+    case = replace(case, grid=grid, notes=(*case.notes, *notes))
     return case, numbering, build_network(grid, case.name, power_flow.settings(spec, grid.defaults), labels)
 
 
@@ -107,12 +106,3 @@ def _left_out(binder: Binder) -> Iterator[Note]:
         yield Note(
             f"{section} left out", f"{place}: left out, as what it names is out of service or cut off."
         )
-
-
-def _with_missing_slack(grid: Grid, labels: Texts, chosen: str | None) -> Grid:
-    """In a case without any slack, the generators at the chosen bus become it."""
-    if chosen is None or grid.has_slack or (bus := Directory(labels).find(chosen)) is None:
-        return grid
-    elements, row = grid.elements, np.flatnonzero(~grid.buses.is_star_point)[bus]
-    is_slack = (elements.bus == row) & (elements.kind == "gen") & elements.holds_voltage
-    return replace(grid, elements=elements.with_columns(is_slack=is_slack))

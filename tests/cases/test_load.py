@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from lossalloc.errors import InputError
-from lossalloc.inputs.cases import builtin_names, load, load_case, quiet_pandapower
+from lossalloc.inputs.cases import builtin_names, load, load_case, load_net, quiet_pandapower
 from tests.cases.references import DATA, MATPOWER_DATA, SHIPPED, pandapower_loss
 
 
@@ -25,13 +25,13 @@ def test_a_file_has_its_own_name_and_the_digest_of_its_bytes():
     )
 
 
-def test_a_net_is_copied_and_its_digest_follows_its_inputs_only():
-    net = load_case(SHIPPED / "ieee14.json").net
+def test_a_net_has_a_digest_that_follows_its_inputs_only():
+    net = load_net(SHIPPED / "ieee14.json")
     first = load_case(net)
-    first.net.load["p_mw"] += 1
     pandapower_loss(net)
-    assert first.name == "IEEE 14"
-    assert load_case(net).sha256 == first.sha256 != load_case(first.net).sha256
+    assert (first.name, first.sha256) == ("IEEE 14", load_case(net).sha256)
+    net.load["p_mw"] += 1
+    assert load_case(net).sha256 != first.sha256
 
 
 def test_a_random_builtin_is_repeatable_and_leaves_the_generator_alone():
@@ -48,7 +48,7 @@ def test_a_random_builtin_is_repeatable_and_leaves_the_generator_alone():
 @pytest.mark.parametrize("name", builtin_names())
 def test_every_builtin_is_a_net_with_a_steady_digest(name):
     case = load_case(name)
-    assert len(case.net.bus)
+    assert len(case.grid.buses)
     assert case.sha256 == load_case(name).sha256
 
 
@@ -88,7 +88,7 @@ def test_a_missing_file_needs_no_pandapower_and_loading_is_silent():
     code = f"""
 import contextlib, sys
 from lossalloc.errors import InputError
-from lossalloc.inputs.cases import load_case
+from lossalloc.inputs.cases import load_case, load_net
 with contextlib.suppress(InputError):
     load_case("missing.json")
 assert "pandapower" not in sys.modules

@@ -1,9 +1,11 @@
 """Every case of the `matpower` package against PYPOWER. The large ones are marked slow."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from lossalloc.inputs.cases import builtin_names, load_case
+from lossalloc.inputs.cases import builtin_names, load_case, load_net
 from lossalloc.inputs.cases.builtin import PUBLISHED_LOSS_MW
 from tests.cases.references import MATPOWER_DATA, loss_of, pandapower_loss, pypower_loss, read_tables
 
@@ -44,14 +46,15 @@ def with_dc_terminals(case):
 
 @pytest.mark.parametrize("name", marked(sorted(path.stem for path in MATPOWER_DATA.glob("case*.m"))))
 def test_loss_is_pypowers(name):
-    net, case = load_case(MATPOWER_DATA / f"{name}.m").net, reference_case(name)
+    ours, case = load_case(MATPOWER_DATA / f"{name}.m"), reference_case(name)
     if "dcline" in case:
         with_dc = pypower_loss(with_dc_terminals(reference_case(name)))
-        assert loss_of(net) == pytest.approx(with_dc, abs=1e-4)
-        net.dcline["in_service"] = False
+        assert loss_of(ours) == pytest.approx(with_dc, abs=1e-4)
+        elements = ours.grid.elements.with_values(ours.grid.elements.kind == "dcline", in_service=False)
+        ours = replace(ours, grid=replace(ours.grid, elements=elements))
     tolerance = LOOSER_TOLERANCE.get(name, 1e-8)
     expected = pypower_loss(case, tolerance)
-    assert loss_of(net) == pytest.approx(expected, abs=min(1e-4, 1e-4 * abs(expected)))
+    assert loss_of(ours) == pytest.approx(expected, abs=min(1e-4, 1e-4 * abs(expected)))
 
 
 def test_dc_line_without_flow_leaves_the_published_loss():
@@ -72,7 +75,7 @@ TWINS = [
 def test_builtin_has_a_note_exactly_if_it_differs_from_the_file(name):
     published = pypower_loss(reference_case(FILE_OF_BUILTIN.get(name, name)))
     case = load_case(name)
-    ours = pandapower_loss(case.net)
+    ours = pandapower_loss(load_net(name))
     assert len(case.notes) == (abs(ours - published) > 1e-4)
     if case.notes:
         assert PUBLISHED_LOSS_MW[name] == pytest.approx(published, abs=5e-5)

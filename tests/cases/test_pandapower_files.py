@@ -11,7 +11,7 @@ from pandapower import control, networks, timeseries
 from pandapower.io_utils import to_dict_of_dfs
 
 from lossalloc.errors import InputError
-from lossalloc.inputs.cases import load_case, pandapower_xlsx, quiet_pandapower
+from lossalloc.inputs.cases import load_case, load_net, pandapower_xlsx, quiet_pandapower
 from tests.cases.references import SHIPPED, loss_of, pandapower_loss
 
 NAMES = ["007", "NA", "1e3", "Zürich"]
@@ -40,7 +40,7 @@ def write_workbook(net, path):
 @pytest.mark.parametrize(("suffix", "write"), [("json", pp.to_json), ("xlsx", write_workbook)])
 def test_round_trip(net, tmp_path, suffix, write):
     write(net, path := tmp_path / f"net.{suffix}")
-    loaded = load_case(path).net
+    loaded = load_net(path)
     assert pandapower_loss(loaded) == pytest.approx(loss_of(net), abs=1e-8)
     assert list(loaded.bus.name[:4]) == NAMES
     assert [type(one) for one in loaded.controller.object] == [type(one) for one in net.controller.object]
@@ -51,7 +51,7 @@ def test_round_trip(net, tmp_path, suffix, write):
 @pytest.mark.parametrize("file", ["mv_oberrhein.json", "power_system_test_case_jsons/case300.json"])
 def test_tables_equal_those_of_pandapowers_reader(file):
     path = f"{pp.pp_dir}/networks/{file}"
-    ours = load_case(path).net
+    ours = load_net(path)
     with quiet_pandapower():
         theirs = pp.from_json(path)
     for key in ("bus", "line", "trafo", "load", "sgen", "switch", "poly_cost"):

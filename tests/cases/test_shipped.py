@@ -3,7 +3,7 @@ import pandapower as pp
 import pytest
 
 from cases.build import CASES, build, compact_json
-from lossalloc.inputs.cases import load_case, quiet_pandapower
+from lossalloc.inputs.cases import load_net, quiet_pandapower
 from tests.cases.references import SHIPPED, pandapower_loss, pypower_loss
 
 # MW, and half a unit of the last digit. The last four are printed in the papers.
@@ -22,14 +22,14 @@ LOSSES = {
 
 
 def solved(stem):
-    net = load_case(SHIPPED / f"{stem}.json").net
+    net = load_net(SHIPPED / f"{stem}.json")
     pandapower_loss(net)
     return net
 
 
 @pytest.mark.parametrize("stem", CASES)
 def test_file_gives_its_loss(stem):
-    loss = pandapower_loss(load_case(SHIPPED / f"{stem}.json").net)
+    loss = pandapower_loss(load_net(SHIPPED / f"{stem}.json"))
     assert loss == pytest.approx(LOSSES[stem][0], abs=LOSSES[stem][1])
     assert loss == pytest.approx(pypower_loss(CASES[stem][1]()), abs=1e-6)
 
@@ -55,7 +55,7 @@ def test_bialek_has_the_flows_of_the_example():
 
 
 def test_five_bus_gives_the_loss_of_case_a_at_its_printed_generation():
-    net = load_case(SHIPPED / "five-bus.json").net
+    net = load_net(SHIPPED / "five-bus.json")
     net.gen["p_mw"] = net.gen.name.map({"G3": 258.3, "G4": 538.5}).fillna(0.0)
     assert pandapower_loss(net) == pytest.approx(54.2, abs=0.25)
     np.testing.assert_allclose(net.res_bus.vm_pu, 1)
@@ -75,7 +75,7 @@ def test_ebrahimi_variant_has_the_printed_currents():
 
 
 def test_rts96_has_three_areas_and_unique_names():
-    net = load_case(SHIPPED / "rts96.json").net
+    net = load_net(SHIPPED / "rts96.json")
     assert list(net.bus.zone) == [name // 100 for name in net.bus.name]
     assert list(net.bus.name[net.ext_grid.bus]) == [113]
     assert net.gen.name.is_unique

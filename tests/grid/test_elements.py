@@ -11,7 +11,7 @@ import pytest
 
 import lossalloc
 from lossalloc.errors import InputError
-from lossalloc.inputs.cases import builtin_names, load_case
+from lossalloc.inputs.cases import builtin_names, load_net
 from tests.support.nets import (
     add_line,
     pandapower_loss,
@@ -172,7 +172,7 @@ QUICK_BUILTINS = (
     "name", [n if n in QUICK_BUILTINS else pytest.param(n, marks=pytest.mark.slow) for n in builtin_names()]
 )
 def test_builtin_networks(name):
-    net = load_case(name).net
+    net = load_net(name)
     try:
         expected = pandapower_loss(net, tolerance_mva=1e-8)
     except pp.LoadflowNotConverged:

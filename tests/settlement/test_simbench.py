@@ -6,7 +6,7 @@ import pytest
 
 import lossalloc
 from benchmarks.simbench_year import pandapower_losses, simbench_year
-from lossalloc.inputs.cases import load_case
+from lossalloc.inputs.cases import load_net
 
 pytestmark = pytest.mark.slow
 
@@ -20,7 +20,7 @@ def test_the_year_equals_pandapower_and_run_on_sampled_intervals(tmp_path):
     rows = np.array([loss.argmin(), loss.argmax(), *np.random.default_rng(1).integers(len(loss), size=20)])
     np.testing.assert_allclose(loss[rows], pandapower_losses(case, profiles, rows)[0], atol=1e-5, rtol=0)
 
-    net = load_case(case).net
+    net = load_net(case)
     for time in statement.series["time"][rows[:3]]:
         then = [("time", "==", time)]
         for header, (value,) in pd.read_parquet(profiles, filters=then).items():

@@ -8,7 +8,7 @@ import numpy as np
 import pandapower as pp
 
 from lossalloc.api.prepare import solved_study
-from lossalloc.inputs.cases import load_case, quiet_pandapower
+from lossalloc.inputs.cases import load_net, quiet_pandapower
 from lossalloc.inputs.setup import load_setup
 from lossalloc.inputs.spec import load_spec
 
@@ -18,7 +18,7 @@ CASES, CONFIGS = ROOT / "cases", ROOT / "configs"
 
 @cache
 def _shipped(name):
-    return load_case(CASES / f"{name}.json").net
+    return load_net(CASES / f"{name}.json")
 
 
 def shipped(name):

@@ -72,6 +72,10 @@ def build_network(
     elements = build_elements(grid, topology, listed, labels.element, seen_bus, scheduled, shunts)
     controls = build_controls(grid, topology, name)
     node_shunt = -np.conj(sum_by(topology.element_node, shunts[live], count)) / grid.base_mva
+    node_shunt += 1j * sum_by(
+        branches.from_node, grid.branches.from_bus_susceptance[topology.branch_rows], count
+    )
+    node_shunt += 1j * sum_by(branches.to_node, grid.branches.to_bus_susceptance[topology.branch_rows], count)
     nodes = Nodes(
         label=_node_labels(buses, branches, count),
         island=topology.island,

@@ -42,6 +42,9 @@ class BranchTable(Table):
     to_shunt: Complexes = column(complex, 0)
     from_outer_shunt: Complexes = column(complex, 0)
     to_outer_shunt: Complexes = column(complex, 0)
+    # Charging that counts as its buses' shunts and not as the branch's Mvar, yet goes out of service with it.
+    from_bus_susceptance: Floats = column(float, 0)
+    to_bus_susceptance: Floats = column(float, 0)
     # The T model: an admittance within the impedance, with these parts of R and of X on its from side.
     middle_shunt: Complexes = column(complex, 0)
     from_resistance_part: Floats = column(float, 0.5)

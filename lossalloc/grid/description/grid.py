@@ -28,6 +28,7 @@ class Defaults:
     # pandapower's rule: the mean parts of a node's loads apply to all that does not hold its voltage.
     averages_load_parts: bool = False
     refuses_rival_setpoints: bool = False  # otherwise the first that holds a bus counts, with a note
+    chooses_slack: bool = True  # if none is named; otherwise the case is refused
     drops_open_branches: bool = False  # a branch with an open end is out of service, and not charged
 
 

@@ -15,6 +15,8 @@ from lossalloc.grid.description import Grid
 from lossalloc.grid.network import DEAD, Network
 
 BranchName: TypeAlias = str | tuple[str | int, str | int]
+# `gen.NAME` finds these too, as most formats know one kind of generator: the slack, and those of fixed Q.
+ALSO_GENERATORS = ("ext_grid", "sgen")
 
 
 class UnknownNameError(InputError):
@@ -139,6 +141,10 @@ class Names:
         ):
             for identifier in dict.fromkeys([index, name or index]):
                 groups[f"{kind}.{identifier}"].append(position)
+        own = set(groups)
+        for position in np.flatnonzero(np.isin(elements.kind, ALSO_GENERATORS) & (elements.name != "")):
+            if (key := f"gen.{elements.name[position]}") not in own:
+                groups[key].append(int(position))
         return Directory(groups), list(groups.values())
 
     @cached_property

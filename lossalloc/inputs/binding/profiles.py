@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from lossalloc.errors import MOST_PROBLEMS_SHOWN, InputError, name_some
-from lossalloc.inputs.binding.names import Directory, UnknownNameError
-from lossalloc.inputs.conversion.labels import column_texts, index_texts
+from lossalloc.grid.description import Grid
+from lossalloc.inputs.binding.names import ALSO_GENERATORS, Directory, UnknownNameError
 from lossalloc.inputs.profiles import Column, Profiles
 from lossalloc.inputs.setup import Setup
 from lossalloc.settlement.profile_map import ColumnMap, ProfileMap
@@ -25,35 +25,34 @@ _Entry = tuple[int, int, float, float, float]  # as in ColumnMap: column, place,
 
 
 class _Table:
-    """The rows of one pandapower table, in service or not, by index and by name."""
+    """The rows of the grid's elements of one kind, in service or not, by index and by name."""
 
-    def __init__(self, net: Any, kind: str, case: str) -> None:
-        self._kind, self._case, self.frame = kind, case, net[kind]
-        self.index = index_texts(self.frame)
+    def __init__(self, grid: Grid, kind: str, case: str) -> None:
+        elements, self._kind, self._case, self._index_word = grid.elements, kind, case, grid.wording.index
+        own = np.flatnonzero(elements.kind == kind)
+        self._index, self._names = elements.index[own], elements.name[own]
         rows = defaultdict(list)
-        for row, identifiers in enumerate(zip(self.index, column_texts(self.frame, "name"), strict=True)):
+        for row, *identifiers in zip(own.tolist(), self._index, self._names, strict=True):
             for identifier in filter(None, dict.fromkeys(identifiers)):
                 rows[identifier].append(row)
+        taken = {"", *rows}
+        for row in np.flatnonzero(np.isin(elements.kind, ALSO_GENERATORS)).tolist() if kind == "gen" else ():
+            if elements.name[row] not in taken:
+                rows[elements.name[row]].append(row)
         self._directory, self._rows = Directory(rows), list(rows.values())
-        self._numbers: dict[str, Any] = {}
 
     def rows(self, identifier: str) -> list[int]:
         if (found := self._directory.find(identifier)) is None:
-            known = f"its indices are {name_some(self.index, 3)}" if len(self.index) else "the case has none"
-            if names := [name for name in column_texts(self.frame.head(3), "name") if name]:
+            known = (
+                f"its indices are {name_some(self._index, 3)}" if len(self._index) else "the case has none"
+            )
+            if names := [name for name in self._names[:3] if name]:
                 known += f", and its names such as {names[0]}"
             raise UnknownNameError(
                 f"{self._case} has no {self._kind} '{identifier}'.{self._directory.suggest(identifier)} "
-                f"Name a {self._kind} by its name or its pandapower index; {known}."
+                f"Name a {self._kind} by its name or its {self._index_word}; {known}."
             )
         return self._rows[found]
-
-    def number(self, row: int, column: str, default: float) -> float:
-        from lossalloc.inputs.conversion.branches import numbers  # imports pandapower
-
-        if column not in self._numbers:
-            self._numbers[column] = numbers(self.frame, column, default)
-        return float(self._numbers[column][row])
 
 
 @dataclass
@@ -61,8 +60,8 @@ class _Binding:
     setup: Setup
 
     def __post_init__(self) -> None:
-        net, name = self.setup.case.net, self.setup.network.name
-        self._tables = {kind: _Table(net, kind, name) for kind in _SIGNS}
+        grid, name = self.setup.built.grid, self.setup.network.name
+        self._tables = {kind: _Table(grid, kind, name) for kind in _SIGNS}
         self._taken: dict[tuple[str, int, str], str] = {}
         self.elements: list[_Entry] = []
         self.trades: list[_Entry] = []
@@ -71,8 +70,8 @@ class _Binding:
         self.balancing: list[str] = []
 
     def add_element(self, position: int, column: Column) -> None:
-        table = self._tables[column.kind]
-        row, *others = table.rows(column.id)
+        table = self.setup.built.grid.elements
+        row, *others = self._tables[column.kind].rows(column.id)
         if others:
             indices = name_some(table.index[[row, *others]])
             raise UnknownNameError(
@@ -80,18 +79,12 @@ class _Binding:
                 "Use the index of one, or give them names that differ from each other and from the indices."
             )
         self._take(column, row)
-        if (element := self._live.get((column.kind, table.index[row]))) is None:
+        if (element := self._live.get(row)) is None:
             self.idle.append(column.header)
             return
         if self._is_sole_slack[element]:
             self.balancing.append(column.header)
-        limits = -np.inf, np.inf
-        if self._is_clipped(column):
-            limits = tuple(  # type: ignore[assignment]
-                table.number(row, f"{end}_{column.quantity}", default)
-                for end, default in zip(("min", "max"), limits, strict=True)
-            )
-        factor = _SIGNS[column.kind] * table.number(row, "scaling", 1.0)
+        factor, limits = _SIGNS[column.kind] * table.scaling[row], self._limits(column, row)
         self.elements.append((position, 2 * element + (column.quantity in _REACTIVE), factor, *limits))
 
     def add_trade(self, position: int, column: Column) -> None:
@@ -115,20 +108,23 @@ class _Binding:
         self.bids.append((position, 2 * row + (column.quantity == "max_mw"), 1.0, -np.inf, np.inf))
 
     def _take(self, column: Column, row: int) -> None:
-        first = self._taken.setdefault((column.kind, row, column.quantity), column.header)
+        kind = "element" if column.kind in _SIGNS else column.kind
+        first = self._taken.setdefault((kind, row, column.quantity), column.header)
         if first != column.header:
             raise UnknownNameError(f"this sets the same quantity as the column '{first}'. Keep one.")
 
-    def _is_clipped(self, column: Column) -> bool:
-        """As pandapower does with the value in the case."""
-        if column.quantity == "q_mvar":
-            return column.kind == "sgen" and self.setup.network.settings.reactive_limits
-        return _SIGNS[column.kind] > 0 and self.setup.case.net.user_pf_options.get("enforce_p_lims", False)
+    def _limits(self, column: Column, row: int) -> tuple[float, float]:
+        """As for the value in the case."""
+        table = self.setup.built.grid.elements
+        if column.quantity == "q_mvar" and table.clips_q[row] and self.setup.network.settings.reactive_limits:
+            return table.min_q_mvar[row], table.max_q_mvar[row]
+        if column.quantity == "p_mw" and table.clips_p[row]:
+            return table.min_p_mw[row], table.max_p_mw[row]
+        return -np.inf, np.inf
 
     @cached_property
-    def _live(self) -> dict[tuple[str, str], int]:
-        elements = self.setup.network.elements
-        return {key: position for position, key in enumerate(zip(elements.kind, elements.index, strict=True))}
+    def _live(self) -> dict[int, int]:
+        return {row: position for position, row in enumerate(self.setup.built.element_rows.tolist())}
 
     @cached_property
     def _is_sole_slack(self) -> Any:

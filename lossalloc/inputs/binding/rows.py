@@ -6,7 +6,7 @@ import numpy as np
 
 from lossalloc.errors import name_some
 from lossalloc.grid.description import BranchTable, ElementTable, Grid
-from lossalloc.inputs.binding.names import Directory, UnknownNameError
+from lossalloc.inputs.binding.names import ALSO_GENERATORS, Directory, UnknownNameError
 
 
 class Rows:
@@ -19,6 +19,10 @@ class Rows:
         for row in self._members.tolist():
             for identifier in filter(None, dict.fromkeys((table.index[row], table.name[row]))):
                 rows[identifier].append(row)
+        taken = {"", *rows}
+        for row in np.flatnonzero(np.isin(table.kind, ALSO_GENERATORS)).tolist() if kind == "gen" else ():
+            if table.name[row] not in taken:
+                rows[table.name[row]].append(row)
         self._directory, self._rows = Directory(rows), list(rows.values())
 
     def has(self, identifier: str) -> bool:
@@ -35,9 +39,11 @@ class Rows:
                 f"{self._case} has no {kind} '{identifier}'.{self._directory.suggest(identifier)} "
                 f"Name a {kind} by its name or its {self._index_word}; {known}."
             )
-        if len(indices := dict.fromkeys(table.index[self._rows[found]])) > 1:
+        members = self._rows[found]
+        if len(things := dict.fromkeys(zip(table.kind[members], table.index[members], strict=True))) > 1:
+            indices = {index if own == kind else f"{own}.{index}": None for own, index in things}
             raise UnknownNameError(
                 f"'{identifier}' fits the {kind}s with the indices {name_some(indices)}. "
                 "Use the index of one, or give them names that differ from each other and from the indices."
             )
-        return self._rows[found]
+        return members

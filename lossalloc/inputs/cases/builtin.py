@@ -44,7 +44,8 @@ def make_builtin(name: str) -> tuple[Any, list[str]]:
     state = random.getstate()
     random.seed(0)
     try:
-        net = makers[name]()
+        with quiet_pandapower():
+            net = makers[name]()
     finally:
         random.setstate(state)
     if name not in PUBLISHED_LOSS_MW:

@@ -2,15 +2,17 @@
 
 import copy
 import hashlib
-import importlib.util
+import importlib
 import os
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lossalloc.errors import InputError, LossallocError, did_you_mean
 from lossalloc.grid.description import Grid
 from lossalloc.inputs.cases.builtin import make_builtin
+from lossalloc.inputs.cases.cache import Reading, cached
 from lossalloc.inputs.cases.quiet import quiet_pandapower
 from lossalloc.inputs.files import MEGABYTE, read_bytes
 
@@ -30,7 +32,6 @@ FORMATS = {
     ".zip": ("CGMES", "cgmes"),
     ".raw": ("PSS/E RAW", "psse"),
 }
-EXTRAS = {"cgmes": "lxml"}  # the extra, named as its module, and what it installs
 PICKLE_SUFFIXES = {".p", ".pkl", ".pickle"}
 PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 
@@ -43,37 +44,54 @@ class Case:
     name: str
     sha256: str  # of the file, or of the input tables where there is no file
     notes: tuple[str, ...] = ()
-    net: "pandapowerNet | None" = None  # our own copy, where pandapower read the case. Only tests use it.
 
 
 def load_case(source: "str | os.PathLike[str] | pandapowerNet") -> Case:
-    """Read a case file, make a built-in network by name, or copy a pandapower net."""
-    with quiet_pandapower():
-        if isinstance(source, str | os.PathLike):
-            name = os.fspath(source)
-            if not name.isidentifier() or os.path.isfile(name):  # noqa: PTH113  (never raises)
-                return _load_file(name)
-            net, notes = make_builtin(name)
-        else:
-            net, notes = _copy_net(source), []
-            name = net.name if isinstance(net.name, str) and net.name else "network"
+    """Read a case file or a CGMES folder, make a built-in network by name, or describe a pandapower net."""
+    if not isinstance(source, str | os.PathLike):
+        net = _copy_net(source)
+        name = net.name if isinstance(net.name, str) and net.name else "network"
+        reading = _described(net, [], name)
+    elif _is_builtin(name := os.fspath(source)):
+        reading = cached(f"built-in {name}", name, lambda: _described(*make_builtin(name), name))
+    else:
+        path, (data, suffix) = name, _contents(name)
+        name, digest = Path(os.path.abspath(path)).name, hashlib.sha256(data).hexdigest()  # noqa: PTH100
+        reading = cached(
+            f"{suffix} {digest}", path, lambda: _described(*_read(data, suffix, path), name, digest)
+        )
+    return Case(reading.grid, name, reading.sha256, reading.notes)
 
-        from lossalloc.inputs.cases.digest import digest_net
 
-        return _case(net, name, digest_net(net), notes)
+def load_net(source: str | os.PathLike[str]) -> "pandapowerNet":
+    """The net of a built-in or of a pandapower file, for a comparison with pandapower itself."""
+    name = os.fspath(source)
+    return (make_builtin(name) if _is_builtin(name) else _read(*_contents(name), name))[0]
 
 
-def _case(found: "Grid | pandapowerNet", name: str, sha256: str, notes: list[str]) -> Case:
+def _is_builtin(name: str) -> bool:
+    """A folder takes a built-in's place only if it has CGMES files, so one of results does no harm."""
+    if not name.isidentifier() or os.path.isfile(name):  # noqa: PTH113  (never raises)
+        return False
+    inside = islice(Path(name).rglob("*"), 1000) if os.path.isdir(name) else ()  # noqa: PTH112
+    return not any(path.suffix.lower() in (".xml", ".rdf", ".zip") for path in inside)
+
+
+def _described(found: "Grid | pandapowerNet", notes: list[str], name: str, sha256: str = "") -> Reading:
     if isinstance(found, Grid):
-        return Case(found, name, sha256, tuple(notes))
-    from lossalloc.inputs.conversion.describe import describe_net  # imports pandapower
+        return Reading(found, sha256, tuple(notes))
+    with quiet_pandapower():
+        from lossalloc.inputs.cases.digest import digest_net
+        from lossalloc.inputs.conversion.describe import describe_net  # imports pandapower
 
-    grid, more = describe_net(found, name)
-    return Case(grid, name, sha256, (*notes, *more), found)
+        sha256 = sha256 or digest_net(found)
+        grid, more = describe_net(found, name)
+    return Reading(grid, sha256, (*notes, *more))
 
 
 def _copy_net(source: object) -> "pandapowerNet":
-    from pandapower import pandapowerNet
+    with quiet_pandapower():
+        from pandapower import pandapowerNet
 
     if not isinstance(source, pandapowerNet):
         raise InputError(
@@ -82,10 +100,15 @@ def _copy_net(source: object) -> "pandapowerNet":
     return copy.deepcopy(source)
 
 
-def _load_file(name: str) -> Case:
+def _contents(name: str) -> tuple[bytes, str]:
+    """The bytes of a case, and the suffix of its format."""
     path = Path(name)
     if not os.path.lexists(name):
         raise InputError(f"{name}: no such case file.{did_you_mean(name, _case_files_beside(path))}")
+    if path.is_dir():
+        from lossalloc.inputs.cases.cgmes.documents import pack_folder
+
+        return pack_folder(name), ".zip"
     data = read_bytes(name, MAX_CASE_BYTES)
     suffix = path.suffix.lower()
     if suffix in PICKLE_SUFFIXES or data.startswith(PICKLE_STARTS):
@@ -94,19 +117,25 @@ def _load_file(name: str) -> Case:
             "If you trust it, save it again with pandapower.to_json."
         )
     if suffix not in FORMATS:
-        hint = " Pack the profiles of a CGMES model into one zip file." if suffix == ".xml" else ""
+        hint = (
+            " For a CGMES model, name the folder or zip file that holds its profiles."
+            if suffix == ".xml"
+            else ""
+        )
         raise InputError(f"{name}: a case file's name must end in one of {', '.join(FORMATS)}.{hint}")
+    return data, suffix
+
+
+def _read(data: bytes, suffix: str, name: str) -> tuple[Any, list[str]]:
     title, module = FORMATS[suffix]
-    if module in EXTRAS and importlib.util.find_spec(EXTRAS[module]) is None:
-        raise InputError(f"{name}: reading {title} needs an extra: pip install 'lossalloc[{module}]'")
     try:
-        found, notes = importlib.import_module(f"{__package__}.{module}").read(data, name)
+        with quiet_pandapower():
+            return importlib.import_module(f"{__package__}.{module}").read(data, name)
     except LossallocError:
         raise
     except Exception as error:  # On a damaged file, the libraries underneath raise errors of every kind.
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         raise InputError(f"{name}: cannot be read as {title} ({cause}). Export it again.") from error
-    return _case(found, path.name, hashlib.sha256(data).hexdigest(), notes)
 
 
 def _case_files_beside(path: Path) -> list[str]:

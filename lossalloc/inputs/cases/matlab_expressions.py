@@ -19,7 +19,7 @@ FUNCTIONS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 
-Value = np.ndarray | str | list[Any]  # a 2-D matrix, a text, or the cells of a cell array
+Value = np.ndarray | str | list[Any]  # a 2-D matrix, a text, or the rows of a cell array
 
 
 def scalar(number: float) -> np.ndarray:
@@ -155,10 +155,10 @@ class Expressions:
         if token.text == "[":
             return self._matrix()
         if token.text == "{":
-            cells = [cell for row in self._rows("{", "}") for cell in row]
-            if any(isinstance(cell, list) for cell in cells):
+            rows = [row for row in self._rows("{", "}") if row]
+            if any(isinstance(cell, list) for row in rows for cell in row):
                 raise MatlabError("cell arrays within cell arrays are not supported")
-            return cells
+            return rows
         if token.kind == "symbol":
             raise self.unexpected()
         self.advance()

@@ -1,38 +1,31 @@
-"""MATPOWER's gencost matrix as pandapower's cost tables. Only active power is priced."""
-
-from typing import Any
+"""The costs of active power in MATPOWER's gencost matrix."""
 
 import numpy as np
-import pandas as pd
 
 from lossalloc.errors import name_some
+from lossalloc.grid.description import CostTable
 
 PIECEWISE, POLYNOMIAL = 1, 2
 LEADING_COLUMNS = 4  # model, start-up cost, shut-down cost, number of terms or points
 
 
-def add_costs(net: Any, gencost: np.ndarray, elements: pd.DataFrame) -> list[str]:
-    """Fill poly_cost and pwl_cost. A flow needs no costs, so a row that cannot be used only earns a note."""
+def cost_table(gencost: np.ndarray, generators: int) -> tuple[CostTable, list[str]]:
+    """A flow needs no costs, so a row that cannot be used earns a note, and stops only a method that does."""
     if not gencost.size:
-        return []
-    if len(gencost) not in (len(elements), 2 * len(elements)) or gencost.shape[1] <= LEADING_COLUMNS:
-        return ["gencost does not have one row for each generator, so the case's costs are left out."]
-    polynomials, curves, unusable = [], [], []
-    for row, (table, element) in enumerate(elements.itertuples(index=False)):
-        owner = {"element": element, "et": table}
-        if (terms := _quadratic(gencost[row])) is not None:
-            polynomials.append(owner | terms)
-        elif (points := _segments(gencost[row])) is not None:
-            curves.append(owner | {"power_type": "p", "points": points})
-        else:  # a cost that is not a number stops the method that needs it
-            polynomials.append(owner | {"cp1_eur_per_mw": np.nan, "cp2_eur_per_mw2": np.nan})
-            unusable.append(str(row + 1))
-    for key, rows in (("poly_cost", polynomials), ("pwl_cost", curves)):
-        if rows:
-            net[key] = pd.DataFrame(rows).reindex(columns=net[key].columns, fill_value=0.0)
+        return CostTable.empty(), []
+    if len(gencost) not in (generators, 2 * generators) or gencost.shape[1] <= LEADING_COLUMNS:
+        note = "gencost does not have one row for each generator, so the case's costs are left out."
+        return CostTable.empty(), [note]
+    rows = gencost[:generators]  # any others price reactive power
+    linear, quadratic = np.array([_quadratic(cost) for cost in rows]).T
+    is_piecewise = np.array([_is_piecewise(cost) for cost in rows])
+    costs = CostTable.of(
+        element=np.arange(generators), linear=linear, quadratic=quadratic, is_piecewise=is_piecewise
+    )
+    unusable = name_some(str(row + 1) for row in np.flatnonzero(np.isnan(linear) & ~is_piecewise))
     if not unusable:
-        return []
-    return [f"gencost row {name_some(unusable)}: neither quadratic nor piecewise linear, so unusable."]
+        return costs, []
+    return costs, [f"gencost row {unusable}: neither quadratic nor piecewise linear, so unusable."]
 
 
 def _parameters(cost: np.ndarray, model: int, per_term: int) -> np.ndarray | None:
@@ -43,19 +36,15 @@ def _parameters(cost: np.ndarray, model: int, per_term: int) -> np.ndarray | Non
     return parameters if np.isfinite(parameters).all() else None
 
 
-def _quadratic(cost: np.ndarray) -> dict[str, float] | None:
+def _quadratic(cost: np.ndarray) -> tuple[float, float]:
+    """The factors of P and of P², or NaN."""
     falling_powers = _parameters(cost, POLYNOMIAL, 1)
     if falling_powers is None or falling_powers[:-3].any():
-        return None
-    return dict(
-        zip(("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"), [*falling_powers[::-1], 0.0, 0.0], strict=False)
-    )
+        return np.nan, np.nan
+    _, linear, quadratic, *_ = *falling_powers[::-1], 0.0, 0.0
+    return linear, quadratic
 
 
-def _segments(cost: np.ndarray) -> list[list[float]] | None:
-    """[from MW, to MW, price] for each piece."""
+def _is_piecewise(cost: np.ndarray) -> bool:
     points = _parameters(cost, PIECEWISE, 2)
-    if points is None or len(points) < 4 or (np.diff(points[::2]) <= 0).any():
-        return None
-    mw, money = points[::2], points[1::2]
-    return np.column_stack([mw[:-1], mw[1:], np.diff(money) / np.diff(mw)]).tolist()
+    return points is not None and len(points) >= 4 and bool((np.diff(points[::2]) > 0).all())

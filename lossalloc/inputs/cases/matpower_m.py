@@ -1,13 +1,12 @@
 """Read a MATPOWER .m file by following its statements. One that we cannot follow refuses the file."""
 
-from typing import Any
-
 import numpy as np
 
 from lossalloc.errors import InputError
+from lossalloc.grid.description import Grid
 from lossalloc.inputs.cases.matlab_expressions import Expressions, Value, numeric, scalar
 from lossalloc.inputs.cases.matlab_tokens import END_OF_FILE, MatlabError, tokenize, without_block_comments
-from lossalloc.inputs.cases.matpower_net import matpower_net
+from lossalloc.inputs.cases.matpower_grid import matpower_grid
 from lossalloc.inputs.files import decode_text
 
 # MATPOWER's functions that name the columns: their outputs in order, and the values of those.
@@ -34,8 +33,8 @@ BLOCK_OPENERS = ("if", "for", "parfor", "while", "switch", "try")
 BLOCK_ENDS = ("end", "endif", "endfor", "endwhile", "endswitch")
 
 
-def read(data: bytes, name: str) -> tuple[Any, list[str]]:
-    return matpower_net(case_fields(decode_text(data, name), name), name)
+def read(data: bytes, name: str) -> tuple[Grid, list[str]]:
+    return matpower_grid(case_fields(decode_text(data, name), name), name)
 
 
 def case_fields(text: str, name: str) -> dict[str, Value]:

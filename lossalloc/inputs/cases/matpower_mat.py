@@ -9,7 +9,8 @@ import numpy as np
 from scipy.io import loadmat
 
 from lossalloc.errors import InputError
-from lossalloc.inputs.cases.matpower_net import matpower_net
+from lossalloc.grid.description import Grid
+from lossalloc.inputs.cases.matpower_grid import matpower_grid
 from lossalloc.inputs.files import MEGABYTE
 
 HEADER_BYTES = 128
@@ -18,7 +19,7 @@ MAX_EXPANDED_BYTES = 512 * MEGABYTE
 PANDAPOWER_FIELDS = ("branch_g", "branch_r_asym", "branch_x_asym", "branch_g_asym", "branch_b_asym")
 
 
-def read(data: bytes, name: str) -> tuple[Any, list[str]]:
+def read(data: bytes, name: str) -> tuple[Grid, list[str]]:
     if data.startswith((b"MATLAB 7.3", b"# Created by Octave")):
         raise InputError(f"{name}: this kind of .mat file is not supported. Save it again with save -v7.")
     _check_expansion(data, name)
@@ -34,18 +35,19 @@ def read(data: bytes, name: str) -> tuple[Any, list[str]]:
         )
     for case in structs.values():
         variables = {field: case[field].item() for field in case.dtype.names or ()}
-    fields = {key: _texts(value) if key.endswith("_name") else value for key, value in variables.items()}
-    net, notes = matpower_net(fields, name)
+    fields = {key: _rows(value) if key.endswith("_name") else value for key, value in variables.items()}
+    grid, notes = matpower_grid(fields, name)
     if extras := [key for key in PANDAPOWER_FIELDS if np.any(fields.get(key, 0))]:
         notes.append(
             f"As in MATPOWER, pandapower's additions ({', '.join(extras)}) are left out; "
             "give the network as pandapower JSON to keep its iron loss and asymmetry."
         )
-    return net, notes
+    return grid, notes
 
 
-def _texts(cells: np.ndarray) -> list[str]:
-    return ["".join(map(str, np.ravel(cell))) for cell in cells.ravel()]
+def _rows(cells: np.ndarray) -> list[Any]:
+    """Of a cell array, or of a matrix of characters."""
+    return cells.tolist() if cells.size else []
 
 
 def _check_expansion(data: bytes, name: str) -> None:

@@ -4,6 +4,7 @@ pandapower's own converter changes the losses of several standard cases, so it i
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ import pandapower as pp
 import pandas as pd
 
 from lossalloc.errors import name_some
-from lossalloc.inputs.cases.matpower_costs import add_costs
-from lossalloc.inputs.cases.matpower_tables import ISOLATED, PQ, PV, REFERENCE, Tables, checked_tables
+from lossalloc.inputs.cases.matpower_costs import POLYNOMIAL
+from lossalloc.inputs.cases.matpower_tables import ISOLATED, PQ, PV, REFERENCE, checked_tables
 
 UNSTATED_KV = 100.0  # per-unit results do not depend on it
 PLACEHOLDER_RATING_MVA = 9900.0
@@ -22,13 +23,17 @@ UNLIMITED_MVA = 99999.0
 def matpower_net(mpc: Mapping[str, Any], name: str) -> tuple[pp.pandapowerNet, list[str]]:
     """The net and its notes, from the fields of a case. Bus indices are the rows of the bus matrix."""
     tables = checked_tables(mpc, name)
+    frames = {key: pd.DataFrame(getattr(tables, key)) for key in ("bus", "gen", "branch", "dcline")}
+    for frame in frames.values():
+        frame["name"] = pd.Series([text or None for text in frame["name"]], dtype=object)
+    tables = replace(tables, **frames)
     net = pp.create_empty_network(sn_mva=tables.base_mva, add_stdtypes=False)
     _add_buses(net, tables.bus)
     _add_branches(net, tables)
     set_points = _voltage_set_points(tables)
     slack_buses, notes = _slack_buses(tables)
     elements = _add_generators(net, tables, set_points, slack_buses)
-    notes += add_costs(net, tables.gencost, elements)
+    _add_costs(net, tables.gencost, elements)
     notes += _add_dc_lines(net, tables.dcline, set_points)
     return net, notes
 
@@ -66,7 +71,7 @@ def _add_shunts(net: pp.pandapowerNet, buses: Any, q_mvar: pd.Series, **columns:
     pp.create_shunts(net, rows, q_mvar=q_mvar.to_numpy(), vn_kv=net.bus.vn_kv.to_numpy()[rows], **columns)
 
 
-def _add_branches(net: pp.pandapowerNet, tables: Tables) -> None:
+def _add_branches(net: pp.pandapowerNet, tables: Any) -> None:
     kv, rate = net.bus.vn_kv.to_numpy(), tables.branch["rate_a"]
     branch = tables.branch.assign(
         from_kv=kv[tables.branch["fbus"]],
@@ -121,7 +126,7 @@ def _add_transformers(net: pp.pandapowerNet, trafo: pd.DataFrame) -> None:
     _add_shunts(net, charged["tbus"], half_mvar, name="transformer charging")
 
 
-def _voltage_set_points(tables: Tables) -> pd.Series:
+def _voltage_set_points(tables: Any) -> pd.Series:
     """By bus. Of several generators at a bus the last counts; a DC terminal counts where there is none."""
     gen, dcline = tables.gen[tables.gen["on"]], tables.dcline[tables.dcline["on"]]
     gen = gen[tables.bus["type"].to_numpy()[gen["bus"]] != PQ]
@@ -132,7 +137,7 @@ def _voltage_set_points(tables: Tables) -> pd.Series:
     return wishes[~wishes.index.duplicated(keep="last")]
 
 
-def _slack_buses(tables: Tables) -> tuple[pd.Index, list[str]]:
+def _slack_buses(tables: Any) -> tuple[pd.Index, list[str]]:
     supplied = tables.bus[tables.bus.index.isin(tables.gen["bus"][tables.gen["on"]])]
     references = supplied.index[supplied["type"] == REFERENCE]
     if len(references):
@@ -145,7 +150,7 @@ def _slack_buses(tables: Tables) -> tuple[pd.Index, list[str]]:
 
 
 def _add_generators(
-    net: pp.pandapowerNet, tables: Tables, set_points: pd.Series, slack_buses: pd.Index
+    net: pp.pandapowerNet, tables: Any, set_points: pd.Series, slack_buses: pd.Index
 ) -> pd.DataFrame:
     """Returns the pandapower table (`et`) and index (`element`) of each row of the gen matrix."""
     gen = tables.gen.assign(vg=tables.gen["bus"].map(set_points).fillna(tables.gen["vg"]))
@@ -175,6 +180,15 @@ def _add_generators(
         net, fixed["bus"].to_numpy(), fixed["pg"].to_numpy(), fixed["qg"].to_numpy(), **shared_columns(fixed)
     )
     return gen[["et", "element"]]
+
+
+def _add_costs(net: pp.pandapowerNet, gencost: np.ndarray, elements: pd.DataFrame) -> None:
+    if gencost.size:
+        assert (gencost[:, [0, 3]] == (POLYNOMIAL, 3)).all()
+        costs = elements.assign(
+            cp2_eur_per_mw2=gencost[:, 4], cp1_eur_per_mw=gencost[:, 5], cp0_eur=gencost[:, 6]
+        )
+        net.poly_cost = costs.reindex(columns=net.poly_cost.columns, fill_value=0.0)
 
 
 def _add_dc_lines(net: pp.pandapowerNet, dcline: pd.DataFrame, set_points: pd.Series) -> list[str]:

@@ -66,6 +66,7 @@ def _described(net: Any) -> tuple[Grid, list[str]]:
             reactive_limits=bool(options.get("enforce_q_lims", False)),
             distributed_slack=bool(options.get("distributed_slack", False)),
             averages_load_parts=True,
+            chooses_slack=False,
             refuses_rival_setpoints=True,
             drops_open_branches=bool(options.get("neglect_open_switch_branches", False)),
         ),

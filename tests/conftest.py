@@ -1,0 +1,10 @@
+import os
+import tempfile
+
+
+def pytest_configure(config):
+    """Before collection, so that nothing in the suite or its subprocesses touches the user's cache."""
+    folder = tempfile.TemporaryDirectory(prefix="lossalloc-cache-", ignore_cleanup_errors=True)
+    config.add_cleanup(folder.cleanup)
+    os.environ["LOSSALLOC_CACHE_DIR"] = folder.name
+    os.environ.pop("LOSSALLOC_NO_CACHE", None)
