@@ -10,6 +10,7 @@ from lossalloc.errors import InputError, LossallocError, NoSolutionError
 from lossalloc.version import __version__
 
 if TYPE_CHECKING:
+    from lossalloc.api.bills import read_bill, write_bills
     from lossalloc.api.compare import compare
     from lossalloc.api.diff import diff
     from lossalloc.api.factors import factors
@@ -20,9 +21,11 @@ if TYPE_CHECKING:
     from lossalloc.difference import Difference
     from lossalloc.report.output import render, write
     from lossalloc.results import Comparison, Compensation, Factors, Result, Sweep
+    from lossalloc.settlement.bill import Bill
     from lossalloc.settlement.statement import Statement
 
 __all__ = [
+    "Bill",
     "Comparison",
     "Compensation",
     "Difference",
@@ -37,6 +40,7 @@ __all__ = [
     "compare",
     "diff",
     "factors",
+    "read_bill",
     "read_statement",
     "render",
     "run",
@@ -44,10 +48,12 @@ __all__ = [
     "starter_spec",
     "sweep",
     "write",
+    "write_bills",
 ]
 
 # Imported on first use, so that `lossalloc --help` does not wait for SciPy and pandas.
 _HOMES = {
+    "Bill": "settlement.bill",
     "Comparison": "results",
     "Compensation": "results",
     "Difference": "difference",
@@ -58,6 +64,7 @@ _HOMES = {
     "compare": "api.compare",
     "diff": "api.diff",
     "factors": "api.factors",
+    "read_bill": "api.bills",
     "read_statement": "api.settle",
     "render": "report.output",
     "run": "api.run",
@@ -65,6 +72,7 @@ _HOMES = {
     "starter_spec": "api.starter",
     "sweep": "api.sweep",
     "write": "report.output",
+    "write_bills": "api.bills",
 }
 
 

@@ -64,4 +64,6 @@ def provenance(setup: Setup) -> Provenance:
         slack_sharing=sharing,
         schedule=spec.schedule,
         reactive_limits=network.settings.reactive_limits,
+        currency=spec.currency,
+        issuer=spec.issuer,
     )

@@ -3,6 +3,7 @@
 import functools
 import io
 import os
+import shutil
 import sys
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,7 +18,8 @@ from lossalloc.cli.flags import together
 from lossalloc.errors import InputError
 from lossalloc.report.names import BINARY, FORMATS, check_choices, choose_format
 
-_flags = together(
+NARROWEST_TERMINAL = 60
+output_flags = together(
     click.option(
         "--format", "format_", type=click.Choice(FORMATS, case_sensitive=False), help="Default: table."
     ),
@@ -40,7 +42,7 @@ _flags = together(
 def shows_result(compute: Callable[..., Any]) -> Callable[..., None]:
     """Gives a command the output flags, and sends the result that it returns where they say."""
 
-    @_flags
+    @output_flags
     @functools.wraps(compute)
     def command(
         format_: str | None,
@@ -63,11 +65,19 @@ def shows_result(compute: Callable[..., Any]) -> Callable[..., None]:
         if output is not None:
             lossalloc.write(result, output, chosen, table=table, plot=plot, top=top or 0)
         elif chosen == "table":
-            echo(lossalloc.render(replace(result, notes=()), table=table, top=top))
+            echo(lossalloc.render(replace(result, notes=()), table=table, top=top, width=terminal_width()))
         else:
             echo(lossalloc.render(result, chosen, table=table, plot=plot, top=top or 0))
 
     return command
+
+
+def terminal_width() -> int | None:
+    """None where the output goes to a file or a pipe, unless the variable COLUMNS is set."""
+    columns = (
+        shutil.get_terminal_size((0, 0)).columns if sys.stdout.isatty() or "COLUMNS" in os.environ else 0
+    )
+    return max(columns, NARROWEST_TERMINAL) if columns else None
 
 
 def _inputs(output: str, given: dict[str, Any]) -> list[str | Path | None]:

@@ -60,4 +60,6 @@ def settle(output: str, **arguments: Any) -> None:
 
 
 # Here -o names the folder. The other flags that say what is printed are those of `report`.
-settle.params += [flag for flag in report.params if flag.name not in ("folder", "output")]
+settle.params += [
+    flag for flag in report.params if flag.name not in ("folder", "output", "party", "all_parties")
+]

@@ -21,7 +21,7 @@ def code_point(character: str) -> str:
 
 
 def number_text(value: float, digits: int) -> str:
-    return f"{value:z.{digits}f}" if math.isfinite(value) else ""
+    return f"{value:z,.{digits}f}" if math.isfinite(value) else ""
 
 
 def cell_text(cell: Cell, column: Column) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 LARGE_TABLE_ROWS = 120
@@ -21,6 +21,7 @@ class Figure:
 
 
 Cell: TypeAlias = str | float | int | bool | Figure | None
+Facts: TypeAlias = Sequence[tuple[str, str]]  # each a label and its text
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Table:
     caption: str = ""
     rank_by: str | None = None  # the key of the column by which a long table is cut down
     on_request: bool = False  # the terminal shows it only if --table names it, and HTML folds it away
+    data_only: bool = False  # it tells a reader nothing, so only xlsx has it unless --table names it
 
     @property
     def data_rows(self) -> Sequence[Sequence[Cell]]:
@@ -68,13 +70,13 @@ class Table:
             footer=[[*row, None] for row in self.footer],
         )
 
-    def shortened(self, most_rows: int | None) -> "Table":
+    def shortened(self, most_rows: int | None, advice: str = "") -> "Table":
         """Its largest rows, and one for all the others. By default, only a large table is cut down."""
         limit = LARGE_TABLE_ROWS if most_rows is None else most_rows
         if self.rank_by is None or len(self.rows) <= limit or most_rows == 0:
             return self
         kept = most_rows or ROWS_OF_A_LARGE_TABLE
-        remark = f"The {kept} largest of {len(self.rows):,} rows; --top 0 gives them all."
+        remark = f"The {kept} largest of {len(self.rows):,} rows{advice}."
         return replace(self, rows=self.largest(kept)[0], caption=f"{self.caption} {remark}".strip())
 
     def largest(self, kept: int) -> tuple[Sequence[Sequence[Cell]], Sequence[Sequence[Cell]]]:
@@ -90,10 +92,20 @@ class Table:
 @dataclass(frozen=True)
 class Document:
     title: str
-    facts: Sequence[tuple[str, str]]  # the header
+    facts: Facts  # what was computed
     tables: Sequence[Table]
     main: str  # the key of the table that a CSV file holds
-    notes: Sequence[str] = field(default_factory=tuple)
+    notes: Sequence[str] = ()
+    answer: Facts = ()  # what a reader came for; it stands first
+    sources: Facts = ()  # the version, and the inputs' hashes
+    terms: Facts = ()
+    method: Facts = ()  # in plain words
+
+    @property
+    def appendices(self) -> list[tuple[str, Facts]]:
+        """What follows the tables, each with its title."""
+        parts = {"How it is calculated": self.method, "Terms": self.terms, "Sources": self.sources}
+        return [(title, facts) for title, facts in parts.items() if facts]
 
 
 def others(count: int) -> str:

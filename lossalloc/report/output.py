@@ -15,8 +15,9 @@ from lossalloc.report.formats.latex import to_latex
 from lossalloc.report.formats.markdown import to_markdown
 from lossalloc.report.formats.terminal import to_terminal
 from lossalloc.report.names import IMAGES, check_choices, choose_format
+from lossalloc.report.reading import with_terms, without_advice
 
-_FOR_READING = {"table": to_terminal, "markdown": to_markdown, "latex": to_latex}
+_FOR_PRINT = {"markdown": to_markdown, "latex": to_latex}
 _Text = Literal["table", "markdown", "latex", "csv", "json", "html", "svg"]
 _Keyed = TypeVar("_Keyed", bound=Any)
 
@@ -29,10 +30,17 @@ def render(
     table: str | None = ...,
     plot: str | None = ...,
     top: int | None = ...,
+    width: int | None = ...,
 ) -> str: ...
 @overload
 def render(
-    result: Any, format: str, *, table: str | None = ..., plot: str | None = ..., top: int | None = ...
+    result: Any,
+    format: str,
+    *,
+    table: str | None = ...,
+    plot: str | None = ...,
+    top: int | None = ...,
+    width: int | None = ...,
 ) -> str | bytes: ...
 def render(
     result: Any,
@@ -41,28 +49,33 @@ def render(
     table: str | None = None,
     plot: str | None = None,
     top: int | None = 0,
+    width: int | None = None,
 ) -> str | bytes:
     """The result as text, or as bytes for "xlsx" and "png".
 
     `table` picks one of its tables, and `plot` one of its plots. CSV holds only one table, and an image only
     one plot: by default the main one. `top` cuts the tables for reading down to their largest rows: 0 keeps
     all, None cuts only large ones. HTML folds the other rows away, and CSV, xlsx and JSON keep them.
+    `width` is the number of columns that the format "table" must fit.
     """
     check_choices(choose_format(format, None), table, plot, top)
     if format == "json":
         return to_json(result)
     if format in (*IMAGES, "html"):
         return _with_plots(result, format, table, plot, top or 0)
-    document = _document(result, table)
+    document = _document(result, format, table)
     if format == "xlsx":
         from lossalloc.report.formats.xlsx import to_xlsx
 
-        return to_xlsx(document)
+        return to_xlsx(with_terms(document))
     if format == "csv":
         return to_csv(document)
-    hides = format == "table" and table is None
-    tables = [each.shortened(top) for each in document.tables if not (hides and each.on_request)]
-    return _FOR_READING[format](replace(document, tables=tables))
+    if format == "table":
+        shown = [each for each in document.tables if table or not each.on_request]
+        tables = [each.shortened(top, "; --top 0 gives them all" * (top is None)) for each in shown]
+        return to_terminal(with_terms(replace(document, tables=tables)), width)
+    tables = [each.shortened(top) for each in document.tables]
+    return _FOR_PRINT[format](with_terms(replace(document, tables=tables)))
 
 
 def write(
@@ -85,12 +98,13 @@ def _with_plots(result: Any, format: str, table: str | None, plot: str | None, t
     plots = plots_of(result, top)
     if plot is not None:
         plots = [_chosen(plots, plot, "plot")]
-    elif table is not None:
-        plots = [each for each in plots if each.table == table]
+    elif format == "html":
+        plots = [each for each in plots if each.is_telling and table in (None, each.table)]
     if format == "html":
         from lossalloc.report.formats.html import to_html
 
-        return to_html(_document(result, table), plots, top)
+        terms = [term for each in plots for term in each.terms]
+        return to_html(with_terms(_document(result, format, table), terms), plots, top)
     if not plots:
         raise InputError("this result has nothing to plot. Write it in another format.")
     source = filter(None, [result.provenance.case, getattr(result, "method", None)])
@@ -98,11 +112,13 @@ def _with_plots(result: Any, format: str, table: str | None, plot: str | None, t
     return image.decode() if format == "svg" else image
 
 
-def _document(result: Any, table: str | None) -> Document:
-    document = describe(result)
-    if table is None:
-        return document
-    return replace(document, tables=[_chosen(document.tables, table, "table")], main=table)
+def _document(result: Any, format: str, table: str | None) -> Document:
+    is_data = format in ("csv", "xlsx")
+    document = describe(result, for_reading=not is_data)
+    document = replace(document, notes=[without_advice(note) for note in document.notes])
+    if table is not None:
+        return replace(document, tables=[_chosen(document.tables, table, "table")], main=table)
+    return replace(document, tables=[each for each in document.tables if is_data or not each.data_only])
 
 
 def _chosen(among: Sequence[_Keyed], key: str, kind: str) -> _Keyed:

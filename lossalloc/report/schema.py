@@ -6,6 +6,7 @@ from lossalloc.version import JSON_SCHEMA
 
 _TEXT, _NUMBER, _FLAG = {"type": "string"}, {"type": "number"}, {"type": "boolean"}
 _TEXT_OR_NULL, _NUMBER_OR_NULL = {"type": ["string", "null"]}, {"type": ["number", "null"]}
+_LINES = "loss_cost igo_cost grid_cost bid_credit amount"
 
 
 def _object(
@@ -132,8 +133,30 @@ def result_schema() -> dict[str, Any]:
         ),
         "statement": _object(
             common | method | _statement(),
-            {"compensation": purchases},
+            {
+                "compensation": purchases,
+                "due": _rows("party kind", "loss_mwh", _LINES),
+                "due_by_month": _rows("party month", "loss_mwh", _LINES),
+                "balance": _rows("month", "", "cost unallocated_cost covered_cost grid_cost surplus amount"),
+                "holdings": _rows("party kind name", ""),
+            },
             "Money is for the whole period, in whole cents.",
+        ),
+        "bill": _object(
+            {
+                **common,
+                **method,
+                "provenance": _object(_each("version case case_sha256 profiles_sha256", _TEXT)),
+                **_each("party kind start end", _TEXT),
+                "amount": _NUMBER_OR_NULL,
+                "loss_mwh": _NUMBER,
+                "explanation": _map(_TEXT),
+                "holdings": _rows("name kind", ""),
+                "months": _rows("month", "loss_mwh", _LINES),
+                "intervals": _rows("time month", "hours loss_mw", f"price {_LINES}"),
+                "failed_intervals": _list(_TEXT),
+            },
+            about="One party's statement. An amount below zero is owed to the party.",
         ),
     }
     provenance = _object(
@@ -142,7 +165,8 @@ def result_schema() -> dict[str, Any]:
             **_each("spec spec_sha256", _TEXT_OR_NULL),
             "slack": _list(_TEXT),
             "reactive_limits": _FLAG,
-        }
+        },
+        _each("currency issuer", _TEXT),
     )
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",

@@ -19,18 +19,16 @@ class BilledParties:
     kind: Texts  # "owner", or what stands for itself: "bus", "element", "transaction", "pool" or "bid"
     # The party of each member. Those of a kind that the method does not charge are empty.
     of_element: Ints
-    of_transaction: Ints  # the pool comes last
+    of_transaction: Ints  # and last of the pool, if the method has one
     of_bid: Ints
     holdings: pd.DataFrame  # by party: the kind and the name of each thing that it has
 
 
-def billed_parties(network: Network, market: Market, by: str) -> BilledParties:
+def billed_parties(network: Network, market: Market, by: str, has_pool: bool = True) -> BilledParties:
     """`by` is what the rows of the allocation are: "transaction", "bus" or "element"."""
     if by == TRANSACTION:
-        transactions = market.transactions
-        return parties_of_trades(
-            transactions.id, transactions.owner, bid_names(market.bids), market.bids.owner
-        )
+        trades, bids = market.transactions, market.bids
+        return parties_of_trades(trades.id, trades.owner, bid_names(bids), bids.owner, has_pool)
     elements, nobody = network.elements, np.zeros(0, np.int64)
     is_named = (elements.owner != "") | (by == "element")
     kinds = np.where(is_named, "element", "bus")
@@ -40,11 +38,16 @@ def billed_parties(network: Network, market: Market, by: str) -> BilledParties:
     return BilledParties(label, kind, party[np.argsort(order)], nobody, nobody, holdings)
 
 
-def parties_of_trades(ids: Texts, owners: Texts, bids: Texts, bid_owners: Texts) -> BilledParties:
-    kinds = texts([*[TRANSACTION] * len(ids), POOL, *[BID] * len(bids)])
-    names = texts([*ids, f"({POOL})" if POOL in ids else POOL, *bids])
-    label, kind, party, holdings = grouped(kinds, names, texts([*owners, "", *bid_owners]))
-    return BilledParties(label, kind, party[:0], party[: len(ids) + 1], party[len(ids) + 1 :], holdings)
+def parties_of_trades(
+    ids: Texts, owners: Texts, bids: Texts, bid_owners: Texts, has_pool: bool
+) -> BilledParties:
+    pools = [f"({POOL})" if POOL in ids else POOL] * has_pool
+    kinds = texts([*[TRANSACTION] * len(ids), *[POOL] * has_pool, *[BID] * len(bids)])
+    label, kind, party, holdings = grouped(
+        kinds, texts([*ids, *pools, *bids]), texts([*owners, *[""] * has_pool, *bid_owners])
+    )
+    traders = len(ids) + has_pool
+    return BilledParties(label, kind, party[:0], party[:traders], party[traders:], holdings)
 
 
 def bid_names(bids: Bids) -> Texts:

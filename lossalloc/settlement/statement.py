@@ -62,6 +62,11 @@ class Statement:
     unallocated_mwh: float
     total_cost: float | None
     unallocated_cost: float | None
+    # Columns: kind, its volumes and loss, the lines of `due.LINES`, and their sum `amount`.
+    due: Annotated[pd.DataFrame, "party"] = field(default_factory=pd.DataFrame, kw_only=True)
+    due_by_month: Annotated[pd.DataFrame, "party"] = field(default_factory=pd.DataFrame, kw_only=True)
+    balance: Annotated[pd.DataFrame, "month"] = field(default_factory=pd.DataFrame, kw_only=True)
+    holdings: Annotated[pd.DataFrame, "party"] = field(default_factory=pd.DataFrame, kw_only=True)
     months: Annotated[pd.DataFrame, "month"]  # intervals, failed, loss_mwh, cost, and what is unallocated
     allocation: Annotated[pd.DataFrame, "party"]  # its volume, loss_mwh, the method's own columns, cost
     owners: Annotated[pd.DataFrame, "owner"]  # the same columns
@@ -81,5 +86,17 @@ class Statement:
     # Where the profiles give the metered loss, that is the total, and the model's only shares it out.
     metered_loss_mwh: float | None = None
     model_loss_mwh: float | None = None  # in `months` too
+    unsupplied_mwh: float | None = None  # of loads that an outage cut off
+    unsupplied: Annotated[pd.DataFrame | None, "load"] = None  # bus, unsupplied_mwh
     compensation: CompensationStatement | None = None
     notes: tuple[str, ...] = ()
+
+    @property
+    def fed_in_mwh(self) -> float:
+        return float(self.factors["generation_mwh"].sum())
+
+    @property
+    def mean_power_mw(self) -> tuple[float, float]:
+        """The loss, and what was fed in, over the intervals that were settled."""
+        hours = float(self.series["hours"][~self.series["failed"]].sum()) or 1.0
+        return self.total_loss_mwh / hours, self.fed_in_mwh / hours

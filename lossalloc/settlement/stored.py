@@ -15,6 +15,7 @@ from lossalloc.errors import InputError
 from lossalloc.gridmap import GridMap
 from lossalloc.settlement.checkpoint import parquet_bytes
 from lossalloc.settlement.folder import GRID, SERIES, STATEMENT, Folder, json_bytes, read_manifest
+from lossalloc.settlement.format_one import with_amounts_due
 from lossalloc.settlement.statement import (
     CompensationStatement,
     FailedInterval,
@@ -55,7 +56,7 @@ def load_statement(path: Path) -> Statement:
         provenance, bought = content["provenance"], content.get("compensation")
         with (path / SERIES).open("rb") as stream:
             series = pq.ParquetFile(stream).read(use_threads=False).to_pandas(use_threads=False)
-        return _restored(
+        statement = _restored(
             Statement,
             content,
             provenance=_restored(StatementProvenance, provenance, slack=tuple(provenance["slack"])),
@@ -65,6 +66,7 @@ def load_statement(path: Path) -> Statement:
             series=series,
             grid=_grid(json.loads((path / GRID).read_bytes())),
         )
+        return statement if "due" in content else with_amounts_due(statement)
     except (OSError, ValueError, LookupError, TypeError, pa.ArrowException) as error:
         raise InputError(
             f"{path}: one of {STATEMENT}, {SERIES} and {GRID} is missing or damaged ({error}). "

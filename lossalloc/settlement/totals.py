@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Floats, ratio, selection, sum_by
-from lossalloc.methods.parties import groups
+from lossalloc.arrays import Floats, Ints, ratio, sum_by
 from lossalloc.settlement.cents import CENTS, apportion, in_cents
+from lossalloc.settlement.due import amounts_due
 from lossalloc.settlement.job import Job, Timeline
+from lossalloc.settlement.parties import billed_parties
+from lossalloc.settlement.rounding import by_party_first, round_buses, round_trades
 from lossalloc.settlement.shares import UNUSED_GRID
 from lossalloc.settlement.statement import CompensationStatement, FailedInterval
 from lossalloc.settlement.sums import MonthlySums
@@ -38,6 +40,8 @@ class Totals:
                 notes.setdefault(kind, f"First at {timeline.times[first + row].isoformat()}: {text}")
             for table, content in summary["sums"].items():
                 self.sums.add(summary["month"], table, **content)
+        has_pool = len(self.sums.by_month("allocation")[0]) > len(job.market.transactions)
+        self._parties = billed_parties(job.listed, job.market, job.by, has_pool)
         failed = pd.notna(cause)
         self.series = pd.DataFrame(
             {"time": timeline.times, "hours": timeline.hours, **totals, "failed": failed, "cause": cause}
@@ -80,31 +84,30 @@ class Totals:
             "unallocated_cost": _money(gap_cents),
             "months": self._month_table(months),
         }
-        for (table, key), (rows, columns) in zip(_GROUPINGS.items(), self._billed(allocated), strict=True):
-            fields[table], fields[f"{table}_by_month"] = self._tables(key, rows, columns)
-        return fields
+        billed = self._billed(allocated)
+        for table, key in _GROUPINGS.items():
+            fields[table], fields[f"{table}_by_month"] = self._tables(key, *billed[table])
+        shares = self._tables("party", *billed.get("parties", billed["allocation"]))[1]
+        bought, is_supplied = self.of_compensation(), self._job.is_supplied
+        return fields | amounts_due(self._parties, shares, fields["months"], bought, is_supplied)
 
-    def _billed(self, cost_cents: Floats) -> list[tuple[list[str], Columns]]:
-        """Each of _GROUPINGS, with money in cents. The same sum is never rounded in two ways."""
-        job, found = self._job, [self.sums.by_month(table) for table in _GROUPINGS]
-        (parties, by_party), (_, by_owner), (_, by_zone) = found
-        if not parties:  # every interval failed
-            return [([], dict.fromkeys(("loss_mwh", "cost"), np.zeros((len(self._months), 0))))] * len(found)
-        # Transactions or elements make up owners, and buses zones. The other grouping cuts across them.
-        if job.by == "bus":
-            whole, across, group = by_zone, by_owner, groups(job.network.buses.zone, "zone")[1]
-        elif job.by == "element":
-            whole, across, group = by_owner, by_zone, groups(job.listed.elements.owner, "owner")[1]
-        else:
-            whole, across, group = by_owner, by_zone, groups(job.market.transactions.owner, "owner")[1]
-        pools = len(parties) - len(group)  # the last row of every grouping, if there is one
-        members = selection(np.append(group, [group.max() + 1] * pools).astype(int), group.max() + 1 + pools)
-        for name in filter(_is_money, by_party):
-            cents = by_party[name] = apportion(by_party[name], cost_cents if name == "cost" else None)
-            whole[name] = cents @ members
-            shared = apportion(across[name][:, : -pools or None], cents[:, : len(group)].sum(axis=1))
-            across[name] = np.hstack([shared, cents[:, len(group) :]])
-        for _, columns in found:
+    def _billed(self, cost_cents: Floats) -> dict[str, tuple[list[str], Columns]]:
+        """Each of _GROUPINGS, and under a method for buses the parties too, with money in cents."""
+        job = self._job
+        of_trades = job.by == "transaction"
+        found = {table: self.sums.by_month(table) for table in [*_GROUPINGS, *["parties"] * (not of_trades)]}
+        rows, by_row = found["allocation"]
+        if not rows:  # every interval failed
+            nothing = dict.fromkeys(("loss_mwh", "cost"), np.zeros((len(self._months), 0)))
+            return dict.fromkeys(found, ([], nothing))
+        rounding = round_trades if of_trades else round_buses
+        for name in filter(_is_money, by_row):
+            exact = {table: columns[name] for table, (_, columns) in found.items()}
+            for table, cents in rounding(
+                job, self._parties, exact, cost_cents if name == "cost" else None
+            ).items():
+                found[table][1][name] = cents
+        for _, columns in found.values():
             for name in filter(_is_money, columns):
                 if {f"generation_{name}", f"load_{name}"} <= columns.keys():
                     columns[name] = columns[f"generation_{name}"] + columns[f"load_{name}"]
@@ -115,7 +118,8 @@ class Totals:
         if not ids:
             return None
         numbers, sold = self.sums.by_month("bids")
-        traded, sold = _apportioned(traded), _apportioned(sold)
+        traded = _apportioned(traded, self._parties.of_transaction[: len(ids)])
+        sold = _apportioned(sold, self._parties.of_bid)
         market, labels = self._job.market, self._job.network.buses.label
         buys = market.transactions.igo_share + market.transactions.own_shares.sum(axis=1) > 0
         traded["cost"] = np.where(buys, traded["igo_cost"] + traded["self_cost"], np.nan)
@@ -164,8 +168,10 @@ def _is_money(name: str) -> bool:
     return name.endswith(("cost", "payment"))
 
 
-def _apportioned(columns: Columns) -> Columns:
-    return {name: apportion(values) if _is_money(name) else values for name, values in columns.items()}
+def _apportioned(columns: Columns, party: Ints) -> Columns:
+    return {
+        name: by_party_first(values, party) if _is_money(name) else values for name, values in columns.items()
+    }
 
 
 def _money(cents: Floats) -> float | None:

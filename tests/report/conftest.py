@@ -27,7 +27,9 @@ def _year():
         }
     )
     months = months.assign(unallocated_mwh=0.0, cost=50 * months["loss_mwh"], unallocated_cost=0.0)
-    return replace(_sample("statement"), series=series, months=months)
+    return replace(
+        _sample("statement"), series=series, months=months, total_loss_mwh=months["loss_mwh"].sum()
+    )
 
 
 _SAMPLES = {

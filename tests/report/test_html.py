@@ -15,7 +15,7 @@ PLOTS = {
     "comparison": ["methods", "grid"],
     "factors": ["grid"],
     "sweep": ["cost"],
-    "year": ["shares", "loss-per-mwh", "time", "months", "grid"],
+    "year": ["time", "months", "grid"],
 }
 # Appended to a copy of the page, to report what the browser made of it.
 MEASURE = """<script>
@@ -84,7 +84,7 @@ def test_a_long_table_shows_its_largest_rows_and_folds_the_rest(sample, page):
 
 def test_table_and_top_choose_what_lies_open(sample):
     root = parsed(lossalloc.render(sample("table1"), "html", table="tableau", top=2))
-    assert root.texts("h2") == ["Loss compensation tableau"]
+    assert root.texts("h2") == ["Loss compensation tableau", "Terms", "Sources"]
     assert [row[0] for row in root.rows()[:3]] == ["1", "6", "4 others"]
     assert len(next(root.all("details")).rows()) == 4
 

@@ -49,7 +49,7 @@ def test_a_table_too_wide_for_any_type_goes_on_below(tmp_path):
     table = Table("wide", "Wide", columns, [["Northern", *(-10_000.25 - n for n in range(60))]])
     source = to_latex(Document("Wide", [], [table], "wide"))
     assert source.count("Northern") == source.count(r"\begin{longtable}") > 1
-    assert all(source.count(f"$-${10_000.25 + n}") == 1 for n in range(60))
+    assert all(source.count(f"$-${10_000.25 + n:,}".replace(",", "{,}")) == 1 for n in range(60))
     assert complaints(source, tmp_path) == []
 
 

@@ -90,7 +90,7 @@ def test_any_name_anywhere_in_markdown(name):
     assert root.texts("h1", "h2") == [shown, shown]
     assert root.texts("li") == [f"{shown}: {shown}"]
     assert root.rows() == [[shown, "-1.5"], [shown, "2.0"]]
-    assert root.texts("p") == [shown, f"Note: {shown}"]
+    assert root.texts("p") == [f"Note: {shown}", shown]
 
 
 @settings(quick, max_examples=40)

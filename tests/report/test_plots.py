@@ -145,7 +145,9 @@ def buying(losses, bids):
 )
 def test_odd_results_are_drawn_without_a_warning(case, spec):
     result = lossalloc.run(case(), spec)
-    assert lossalloc.render(result, "html").count("<svg") == len(plots_of(result, 0)) >= 2
+    plots = plots_of(result, 0)
+    assert len(plots) >= 2
+    assert all(plot.image("svg").count(b"<svg") == 1 for plot in plots)
 
 
 @pytest.mark.parametrize("count", [1, 30, 2000])

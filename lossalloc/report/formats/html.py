@@ -11,7 +11,6 @@ from markupsafe import Markup
 from lossalloc.report.cells import printable, row_texts
 from lossalloc.report.document import Document, Table
 from lossalloc.report.plots.canvas import Plot
-from lossalloc.version import __version__
 
 SHORT_TABLE_ROWS, LONG_TABLE_ROWS, ROWS_UNFOLDED = 12, 40, 20
 MOST_UNBROKEN = 32  # characters; a column with a longer text wraps
@@ -35,7 +34,6 @@ def to_html(document: Document, plots: Sequence[Plot], top: int) -> str:
         document=document,
         sections=sections,
         style=Markup((folder / "page.css").read_text("utf-8")),
-        version=__version__,
     )
 
 

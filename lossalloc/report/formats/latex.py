@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from lossalloc.report.cells import code_point, printable, row_texts
-from lossalloc.report.document import Column, Document, Table
+from lossalloc.report.document import Column, Document, Facts, Table
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
@@ -89,10 +89,16 @@ def _in_the_fonts(text: str) -> str:
 
 def to_latex(document: Document) -> str:
     blocks = [_PREAMBLE, f"\\section*{{{escape(document.title)}}}"]
-    blocks += [f"\\textbf{{{escape(label)}:}} {escape(text)}\\par" for label, text in document.facts]
+    blocks += [*_facts(document.answer), *(f"\\medskip Note: {escape(note)}\\par" for note in document.notes)]
+    blocks += [r"\medskip", *_facts(document.facts)]
     blocks += [_table(table.for_reading()) for table in document.tables]
-    blocks += [f"\\medskip Note: {escape(note)}\\par" for note in document.notes]
+    for title, facts in document.appendices:
+        blocks += [f"\\subsection*{{{title}}}", *_facts(facts)]
     return "\n".join([*blocks, r"\end{document}", ""])
+
+
+def _facts(facts: Facts) -> list[str]:
+    return [f"\\textbf{{{escape(label)}:}} {escape(text)}\\par" for label, text in facts]
 
 
 @dataclass(frozen=True)

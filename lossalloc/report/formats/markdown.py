@@ -5,7 +5,7 @@ import re
 from tabulate import tabulate
 
 from lossalloc.report.cells import printable, row_texts
-from lossalloc.report.document import Document, Table
+from lossalloc.report.document import Document, Facts, Table
 
 # An underscore inside a word is no emphasis. A colon, "@" or "www." would start a link.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$#!@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
@@ -18,13 +18,18 @@ def escape(text: str) -> str:
 
 
 def to_markdown(document: Document) -> str:
-    facts = "\n".join(f"- **{escape(label)}:** {escape(text)}" for label, text in document.facts)
-    blocks = [f"# {escape(document.title)}", facts]
+    blocks = [f"# {escape(document.title)}", _facts(document.answer)]
+    blocks += [*(f"> Note: {escape(note)}" for note in document.notes), _facts(document.facts)]
     for table in document.tables:
         caption = _BLOCK_START.sub(r"\g<0>\\", escape(table.caption).strip())
         blocks += [f"## {escape(table.title)}", _table(table.for_reading()), caption]
-    blocks += [f"> Note: {escape(note)}" for note in document.notes]
+    for title, facts in document.appendices:
+        blocks += [f"## {title}", _facts(facts)]
     return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _facts(facts: Facts) -> str:
+    return "\n".join(f"- **{escape(label)}:** {escape(text)}" for label, text in facts)
 
 
 def _table(table: Table) -> str:

@@ -57,8 +57,14 @@ class _Writer:
         sheet.set_column(0, 0, 36)
         sheet.set_column(1, 1, 100)
         lines: list[tuple[str, Cell, bool]] = [(document.title, None, True)]
-        lines += [(label, text, False) for label, text in document.facts]
+        lines += [(label, text, False) for label, text in (*document.answer, *document.facts)]
         lines += [("Note", note, False) for note in document.notes]
+        for title, facts in document.appendices:
+            lines += [
+                ("", None, False),
+                (title, None, True),
+                *((label, text, False) for label, text in facts),
+            ]
         for name, table in zip(names, document.tables, strict=True):
             lines += [("", None, False), (f"Sheet {name}", f"{table.title}. {table.caption}".strip(), True)]
             lines += [

@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter
 
 from lossalloc.report.cells import code_point, printable
 
+FEWEST_BARS = 3
 WIDTH_INCHES, DOTS_PER_INCH, LEGEND_COLUMNS = 9.0, 200, 5
 # Okabe and Ito's colours, which stay apart under every common colour blindness.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#cc79a7"
@@ -86,6 +87,8 @@ class Plot:
     caption: str
     draw: Callable[[Canvas], None]
     table: str | None = None  # the key of the table that it explains
+    is_telling: bool = True  # a page leaves out a plot that says no more than its table
+    terms: tuple[str, ...] = ()  # the symbols that it draws, for the page to spell out
 
     def image(self, format: str, source: str | None = None) -> bytes:
         """As "svg" or "png". Given the `source` of its figures, it gets a title, and can stand alone.

@@ -9,19 +9,21 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from lossalloc.report.plots import canvas as look
 from lossalloc.report.plots.canvas import Canvas, Plot
+from lossalloc.report.units import Units
 
 MOST_STEPS = 800  # beyond it, intervals are gathered, as no page could show them apart
 _SPANS = {"hour": 1, "6 hours": 6, "day": 24, "week": 168, "4 weeks": 672}  # in hours
 _HOUR = pd.Timedelta(hours=1)
 
 
-def time_plot(series: pd.DataFrame) -> Plot:
+def time_plot(series: pd.DataFrame, units: Units) -> Plot:
     time = pd.DatetimeIndex(series["time"])
     # One offset throughout, or the hour that a clock change repeats would be drawn twice.
     zone = "" if time.tz is None else f", UTC{time[0].isoformat()[-6:]}"
     if time.tz is not None:
         time = time.tz_convert(None) + time[0].utcoffset()
     frame = series[["hours", "loss_mw", "failed"]].set_axis(time)
+    frame["loss_mw"] *= units.factor
     hours = (time[-1] - time[0]) / _HOUR
     span = next((name for name, length in _SPANS.items() if hours / length <= MOST_STEPS), "4 weeks")
     gathered = len(frame) > MOST_STEPS
@@ -40,10 +42,11 @@ def time_plot(series: pd.DataFrame) -> Plot:
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz=UTC, show_offset=False))
         days = dict.fromkeys(f"{moment:%Y-%m-%d}" for moment in time[[0, -1]])
-        axes.set(xlabel=f"Time{zone}: {' to '.join(days)}", ylabel="Loss, MW")
+        axes.set(xlabel=f"Time{zone}: {' to '.join(days)}", ylabel=f"Loss, {units.name('MW')}")
         axes.margins(x=0.005, y=0.15)
         axes.set_ylim(bottom=min(0, frame["loss_mw"].fillna(0).min()))
         axes.grid(axis="y")
+        look.group_thousands(axes.yaxis)
         canvas.legend(axes)
 
     caption = f"The intervals are gathered by {span}." if gathered else "A step is one interval."
@@ -82,19 +85,20 @@ def _gathered(axes: Any, frame: pd.DataFrame, span: str) -> pd.DatetimeIndex:
     return sums.index[sums["failed"] > 0] + length / 2
 
 
-def months_plot(months: pd.DataFrame) -> Plot:
+def months_plot(months: pd.DataFrame, units: Units) -> Plot:
     def draw(canvas: Canvas) -> None:
         (axes,) = canvas.panels(2.2)
         count, crowded = len(months), len(months) > 12
-        bars = axes.bar(range(count), months["loss_mwh"], 0.7, color=look.BLUE)
+        bars = axes.bar(range(count), months["loss_mwh"] * units.factor, 0.7, color=look.BLUE)
         failures = [f"{failed:,} failed" if failed else "" for failed in months["failed"]]
         axes.bar_label(bars, failures, color=look.RED, padding=2, size=8, rotation=90 * crowded)
         every = -(-count // 48)
         axes.set_xticks(range(0, count, every), months.index[::every], rotation=90 * crowded, size=8.5)
         margin = 0.7 + max(6 - count, 0) / 2
-        axes.set(xlabel="Month", ylabel="Loss, MWh", xlim=(-margin, count - 1 + margin))
+        axes.set(xlabel="Month", ylabel=f"Loss, {units.name('MWh')}", xlim=(-margin, count - 1 + margin))
         axes.margins(y=0.25 if crowded else 0.12)
         axes.grid(axis="y")
         look.group_thousands(axes.yaxis)
 
-    return Plot("months", "Loss by month", "Each bar adds up the month's settled intervals.", draw, "months")
+    caption = "Each bar adds up the month's settled intervals."
+    return Plot("months", "Loss by month", caption, draw, "months", len(months) >= look.FEWEST_BARS)

@@ -8,6 +8,7 @@ import pandas as pd
 from lossalloc.report.cells import digits_for, number_text
 from lossalloc.report.plots import canvas as look
 from lossalloc.report.plots.canvas import Canvas, Plot
+from lossalloc.report.units import Units
 from lossalloc.results import Compensation
 
 MOST_ISLANDS, MOST_STEPS_PARTED = 4, 80
@@ -15,7 +16,7 @@ REACH = 3  # how far the axis follows the bids, as a multiple of what was needed
 _OFFERED = "#cbd9e5"
 
 
-def merit_plot(bought: Compensation) -> Plot:
+def merit_plot(bought: Compensation, units: Units) -> Plot:
     bidding = bought.islands[bought.islands.index.isin(bought.bids["island"])]
     islands = bidding.nlargest(MOST_ISLANDS, "need_mw").index
 
@@ -23,10 +24,11 @@ def merit_plot(bought: Compensation) -> Plot:
         panels = canvas.panels(*[3.2 if len(islands) == 1 else 2.2] * len(islands))
         for axes, island in zip(panels, islands, strict=True):
             need, price = bought.islands.loc[island, ["need_mw", "price"]]
-            _merit_order(canvas, axes, bought.bids[bought.bids["island"] == island], need)
+            need *= units.factor
+            _merit_order(canvas, axes, bought.bids[bought.bids["island"] == island], need, units)
             axes.axvline(need, color=look.INK, label="Need")
             axes.axhline(price, color=look.RED, linestyle="--", label="Clearing price ρ")
-            title = f"Need {number_text(need, digits_for([need], 2))} MW, ρ = {price:z.3f}"
+            title = f"Need {number_text(need, digits_for([need], 2))} {units.name('MW')}, ρ = {price:z.3f}"
             if bought.without_limits:
                 free = bought.without_limits.islands.loc[island, "price"]
                 axes.axhline(free, color=look.INK, linestyle=":", label="ρ without the spec's limits")
@@ -43,11 +45,12 @@ def merit_plot(bought: Compensation) -> Plot:
         caption += " A line limit binds, so a cheaper bid may be passed over."
     if len(bidding) > len(islands):
         caption += f" Of {len(bidding)} islands with bids, these need the most."
-    return Plot("merit-order", "Merit order of the bids", caption, draw, "account")
+    return Plot("merit-order", "Merit order of the bids", caption, draw, "account", terms=("ρ", "ζ"))
 
 
-def _merit_order(canvas: Canvas, axes: Any, bids: pd.DataFrame, need: float) -> None:
+def _merit_order(canvas: Canvas, axes: Any, bids: pd.DataFrame, need: float, units: Units) -> None:
     bids = bids[(bids["zeta"] > 0) & np.isfinite(bids["zeta"])]  # no other relieves the slack
+    bids = bids.assign(**{name: bids[name] * units.factor for name in ("accepted_mw", "max_mw")})
     bids = bids.assign(height=bids["price"] * bids["zeta"]).sort_values("height", kind="stable")
     height, taken = bids["height"].to_numpy(), (bids["accepted_mw"] / bids["zeta"]).to_numpy()
     offered = (bids["max_mw"] / bids["zeta"]).to_numpy()
@@ -78,7 +81,8 @@ def _merit_order(canvas: Canvas, axes: Any, bids: pd.DataFrame, need: float) -> 
         f"; the bids go on to {offered.sum():,.5g}" if reach < offered.sum() * (1 - 1e-9) < np.inf else ""
     )
     axes.set_xlim(min(need, 0) * 1.1, max(reach, need) * 1.01 or 1)
-    axes.set(xlabel=f"Relief of the slack Δp/ζ, MW{beyond}", ylabel="Effective price c·ζ, per MWh")
+    axes.set_xlabel(f"Relief of the slack Δp/ζ, {units.name('MW')}{beyond}")
+    axes.set_ylabel(f"Effective price c·ζ, {canvas.name(units.of_money('per MWh'))}")
     axes.margins(y=0.08)
     if (height >= 0).all():
         axes.set_ylim(bottom=0, auto=None)
@@ -86,7 +90,7 @@ def _merit_order(canvas: Canvas, axes: Any, bids: pd.DataFrame, need: float) -> 
     look.group_thousands(axes.xaxis)
 
 
-def cost_plot(steps: pd.DataFrame) -> Plot:
+def cost_plot(steps: pd.DataFrame, units: Units) -> Plot:
     reduction, short = steps.index.to_numpy(), ~steps["feasible"].to_numpy(bool)
     size = 4 if len(steps) <= 60 else 0
 
@@ -98,8 +102,8 @@ def cost_plot(steps: pd.DataFrame) -> Plot:
         money.plot(reduction, steps["payment"], "s--", color=look.ORANGE, ms=size, label="Payment to bidders")
         money.fill_between(reduction, steps["payment"], steps["charges"], color=look.PALE, label="Surplus")
         price.plot(reduction, steps["price"], "o-", color=look.INK, ms=size)
-        money.set_ylabel("Cost per hour")
-        price.set(xlabel="Reduction of the limits, %", ylabel="Price ρ, per MWh")
+        money.set_ylabel(f"Cost, {canvas.name(units.of_money('per hour'))}")
+        price.set(xlabel="Reduction of the limits, %", ylabel=f"ρ, {canvas.name(units.of_money('per MWh'))}")
         look.group_thousands(money.yaxis)
         for axes in (money, price):
             axes.grid()

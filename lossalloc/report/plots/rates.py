@@ -52,7 +52,7 @@ def _plot(key: str, title: str, sides: Mapping[str, pd.Series], by: str, axis: s
             axes.grid(axis="y")
 
     caption = "Each share, divided by the energy that bears it. Below zero is a credit."
-    return Plot(key, title, caption, draw, table)
+    return Plot(key, title, caption, draw, table, max(map(len, sides.values())) >= look.FEWEST_BARS)
 
 
 def _bars(canvas: Canvas, axes: Any, values: pd.Series, colour: str) -> None:

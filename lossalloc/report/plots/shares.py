@@ -11,6 +11,7 @@ from lossalloc.report.cells import digits_for, number_text
 from lossalloc.report.document import others
 from lossalloc.report.plots import canvas as look
 from lossalloc.report.plots.canvas import Canvas, Plot
+from lossalloc.report.units import Units
 
 MOST_ROWS, ROWS_OF_MANY, MOST_ROWS_ON_REQUEST = 30, 20, 200
 ROW_INCHES = 0.22
@@ -18,11 +19,14 @@ _COLOURS = (look.BLUE, look.ORANGE, look.GREEN, look.RED, look.SKY, look.PURPLE,
 _MARKERS = "osD^vPX<>*ph"
 
 
-def shares_plot(parties: pd.DataFrame, by: str, unit: str, unallocated: float, top: int) -> Plot:
+def shares_plot(
+    parties: pd.DataFrame, by: str, unit: str, unallocated: float, top: int, units: Units
+) -> Plot:
     """`unit` is "MW" or "MWh", and ends the names of the columns."""
     loss = f"loss_{unit.lower()}"
     sides = {f"{side}_{loss}": side for side in look.SIDE_COLOURS if f"{side}_{loss}" in parties}
-    frame = parties[[loss, *sides]].rename(columns={loss: "loss", **sides})
+    frame = parties[[loss, *sides]].rename(columns={loss: "loss", **sides}) * units.factor
+    unit, unallocated = units.name(unit), unallocated * units.factor
     total = frame["loss"].sum() + unallocated
     shown, rest = _largest(frame, frame["loss"].abs(), top)
     charged, credited = rest[rest["loss"] >= 0], rest[rest["loss"] < 0]
@@ -55,11 +59,13 @@ def shares_plot(parties: pd.DataFrame, by: str, unit: str, unallocated: float, t
         caption = f"The {len(shown):,} largest of {len(frame):,}. {caption}"
     if (frame < 0).any(axis=None):
         caption += " A bar to the left is a credit."
-    return Plot("shares", f"Shares of the loss by {by}", caption, draw, "allocation")
+    is_telling = (frame["loss"] != 0).sum() >= look.FEWEST_BARS
+    return Plot("shares", f"Shares of the loss by {by}", caption, draw, "allocation", is_telling)
 
 
-def methods_plot(key: str, shares: pd.DataFrame, by: str, top: int) -> Plot:
+def methods_plot(key: str, shares: pd.DataFrame, by: str, top: int, units: Units) -> Plot:
     """`shares` has a column of MW for each method."""
+    shares = shares * units.factor
     shown, rest = _largest(shares, shares.abs().max(axis=1), top)
     parts = [shown, rest.sum().to_frame(others(len(rest))).T] if len(rest) else [shown]
     count = shares.shape[1]
@@ -77,7 +83,7 @@ def methods_plot(key: str, shares: pd.DataFrame, by: str, top: int) -> Plot:
             for boundary in rows[1:] - 0.5:
                 axes.axhline(boundary, color=look.PALE, linewidth=0.5)
             canvas.rows(axes, part.index.tolist())
-            axes.set_xlabel("Loss, MW")
+            axes.set_xlabel(f"Loss, {units.name('MW')}")
         panels[0].set_ylabel(by.capitalize())
         if len(rest):
             panels[1].set_title("All the others together, on a scale of their own")

@@ -1,5 +1,6 @@
 """The result of `run`: who bears which share of the loss."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import pandas as pd
@@ -7,25 +8,43 @@ import pandas as pd
 from lossalloc.report.document import Cell, Document, Table, sum_row
 from lossalloc.report.tables.compensation import compensation_tables
 from lossalloc.report.tables.frames import column_for, frame_table
-from lossalloc.report.tables.header import header, megawatts, method_facts
+from lossalloc.report.tables.header import (
+    bearers,
+    cost_fact,
+    header,
+    loss_fact,
+    method_facts,
+    purchase_fact,
+    stored_loss_facts,
+)
+from lossalloc.report.units import Units
 from lossalloc.results import EXPLAINED_BRANCH, EXPLAINED_PARTY, Detail, Result
 
 
-def describe_result(result: Result) -> Document:
+def describe_result(result: Result, units: Units) -> Document:
     facts = header(result.provenance, *method_facts(result.method, result.options))
-    facts.append(("Loss", f"{megawatts(result.total_loss_mw)} in the AC power flow"))
-    if result.dc_line_loss_mw:
-        facts.append(("DC lines", f"{megawatts(result.dc_line_loss_mw)} of loss more, not allocated"))
-    if result.price is not None:
-        facts.append(("Price", f"{result.price:g} per MWh of loss"))
-    facts += [_figure_fact(name, value) for name, value in result.figures.items()]
+    facts += stored_loss_facts(result, units)
+    facts += [_figure_fact(name, value, units) for name, value in result.figures.items()]
+    answer = list(_answer(result, units))
     tables = [_allocation(result), *(detail_table(key, detail) for key, detail in result.details.items())]
     asked_for = next((key for key in (EXPLAINED_PARTY, EXPLAINED_BRANCH) if key in result.details), None)
     if result.compensation is None:
-        return Document("Loss allocation", facts, tables, asked_for or "allocation", result.notes)
+        return Document("Loss allocation", facts, tables, asked_for or "allocation", result.notes, answer)
     tables += compensation_tables(result, result.compensation)
     main = asked_for or ("tableau" if result.by == "transaction" else "allocation")
-    return Document("Loss allocation and compensation", facts, tables, main, result.notes)
+    return Document("Loss allocation and compensation", facts, tables, main, result.notes, answer)
+
+
+def _answer(result: Result, units: Units) -> Iterator[tuple[str, str]]:
+    yield loss_fact(result, units)
+    if result.dc_line_loss_mw:
+        yield "DC lines", f"{units.power(result.dc_line_loss_mw)} of loss more, not allocated"
+    if result.price is not None:
+        yield cost_fact(result.total_loss_mw, result.price, units)
+    loss = result.allocation["loss_mw"]
+    yield from bearers(loss.rename("bus {}".format) if result.by == "bus" else loss, result.total_loss_mw)
+    if (bought := result.compensation) and len(bought.bids):
+        yield purchase_fact(units.power(bought.need_mw), bought.charges, bought.payment, units, " per hour")
 
 
 def is_visible(gap_mw: float) -> bool:
@@ -52,9 +71,11 @@ def detail_table(key: str, detail: Detail) -> Table:
     return replace(table, footer=[sum_row("Total", table.columns, table.rows)])
 
 
-def _figure_fact(name: str, value: float) -> tuple[str, str]:
+def _figure_fact(name: str, value: float, units: Units) -> tuple[str, str]:
     label, _, unit = column_for(name, pd.Series([value])).heading.partition("\n")
-    return label, f"{value:,} {unit}".strip() if isinstance(value, int) else f"{value:.6g} {unit}".strip()
+    if units.name(unit) != unit:
+        value, unit = value * units.factor, units.name(unit)
+    return label, f"{value:{',' if isinstance(value, int) else ',.6g'}} {unit}".strip()
 
 
 def _allocation(result: Result) -> Table:

@@ -2,17 +2,18 @@
 
 from lossalloc.report.document import Document
 from lossalloc.report.tables.frames import frame_table
-from lossalloc.report.tables.header import header, megawatts, options_text
+from lossalloc.report.tables.header import header, loss_fact, options_text
+from lossalloc.report.units import Units
 from lossalloc.results import Factors
 
 _REFERENCES = {"load": "all load, weighted by MW", "generation": "all generation, weighted by MW"}
 
 
-def describe_factors(result: Factors) -> Document:
+def describe_factors(result: Factors, units: Units) -> Document:
     facts = header(result.provenance, ("Reference", _REFERENCES.get(result.reference, result.reference)))
     if result.options:
         facts.append(("Options", options_text(result.options)))
-    facts.append(("Loss", f"{megawatts(result.total_loss_mw)} in the AC power flow"))
+    facts.append(loss_fact(result, units))
     table = frame_table(
         "factors", "Factors by bus", result.factors, caption=result.sign_convention, rank_by="itl"
     )

@@ -6,6 +6,7 @@ import pandas as pd
 
 from lossalloc.report.cells import digits_for
 from lossalloc.report.document import Column, Table
+from lossalloc.report.units import MONEY
 
 # Suffix: unit, decimals, and whether a sum over rows means anything.
 _UNITS = {
@@ -16,7 +17,6 @@ _UNITS = {
     "_mvar": ("Mvar", 3, True),
     "_percent": ("%", 1, False),
 }
-_MONEY = ("cost", "payment", "charges", "surplus")
 _NOT_ADDITIVE = ("standard_error", "spread", "lowest", "highest")
 _HEADINGS = {
     "cost": "Cost\nper hour",
@@ -35,7 +35,7 @@ def column_for(key: str, values: pd.Series | pd.Index, heading: str | None = Non
     suffix = next((suffix for suffix in _UNITS if f"_{key}".endswith(suffix)), None)
     if suffix:
         name, (unit, digits, additive) = key.removesuffix(suffix), _UNITS[suffix]
-    elif key.endswith(_MONEY):
+    elif key.endswith(MONEY):
         digits, additive = 2, True
     words = name.replace("_", " ")
     heading = heading or _HEADINGS.get(key) or f"{words[:1].upper()}{words[1:]}\n{unit}".strip()

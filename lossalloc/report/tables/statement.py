@@ -5,72 +5,80 @@ from dataclasses import replace
 
 import pandas as pd
 
-from lossalloc.report.cells import digits_for, number_text
+from lossalloc.market.transactions import POOL
 from lossalloc.report.document import Cell, Document, Table, sum_row
+from lossalloc.report.tables.due import balance_table, due_table
 from lossalloc.report.tables.frames import frame_table
-from lossalloc.report.tables.header import header, method_facts
+from lossalloc.report.tables.statement_head import answer, facts
+from lossalloc.report.units import Units
 from lossalloc.settlement.statement import CompensationStatement, Statement
 
-_HEADINGS = {"cost": "Cost", "mwh": "Traded\nMWh", "igo_mwh": "From IGO\nMWh", "igo_cost": "IGO cost"}
+_HEADINGS = {
+    "cost": "Value at\nthe price",
+    "mwh": "Traded\nMWh",
+    "igo_mwh": "From IGO\nMWh",
+    "igo_cost": "Bought from\nthe IGO",
+    "self_cost": "Self-acquired,\nnot billed",
+}
+_OF_COVER = {"id": "Transaction", "cost": "Both"}
+_NO_GROUP = ("(no owner)", "(no zone)", POOL, f"({POOL})")
+_NO_BILL = "The value at the price is no bill: the amounts due say what is billed."
 _WEIGHTS = (
     "1 - ITL in each interval, weighted by the energy generated there, by the energy drawn, and by both. "
     "Where there is none, by time."
 )
 
 
-def describe_statement(statement: Statement) -> Document:
+def describe_statement(statement: Statement, units: Units) -> Document:
     tables = [
         replace(
-            table, on_request=table.key in ("factors", "failed_intervals") or table.key.endswith("_by_month")
+            table,
+            on_request=table.key in ("factors", "failed_intervals") or table.key.endswith("_by_month"),
+            data_only=table.data_only or _groups_nothing(table),
         )
         for table in _tables(statement)
     ]
-    return Document("Loss settlement", _facts(statement), tables, "allocation", statement.notes)
+    head = list(answer(statement, units))
+    return Document("Loss settlement", facts(statement), tables, "allocation", statement.notes, head)
 
 
-def _facts(statement: Statement) -> list[tuple[str, str]]:
-    origin, failed = statement.provenance, len(statement.failed_intervals)
-    zone = f" ({origin.timezone})" if origin.timezone else ""
-    state = f"; INCOMPLETE: {failed:,} failed" if failed else ""
-    loss = statement.total_loss_mwh
-    facts = [
-        *header(origin, ("Profiles", origin.profiles), *method_facts(statement.method, statement.options)),
-        ("Period", f"{_time_text(statement.start)} to {_time_text(statement.end)}{zone}"),
-        ("Intervals", f"{statement.intervals:,}{state}"),
-        ("Loss", f"{number_text(loss, digits_for([loss], 2))} MWh in the AC power flows"),
-    ]
-    if statement.total_cost is not None:
-        price = "each interval's price" if statement.price is None else f"{statement.price:g} per MWh"
-        facts.append(("Cost", f"{number_text(statement.total_cost, 2)} at {price}"))
-    return facts
-
-
-def _time_text(time: str) -> str:
-    return time[:19].replace("T", " ").removesuffix(":00")
+def _groups_nothing(table: Table) -> bool:
+    """Whether it is by owner or by zone, and nothing has one."""
+    return table.key.startswith(("owner", "zone")) and all(row[0] in _NO_GROUP for row in table.rows)
 
 
 def _tables(statement: Statement) -> Iterator[Table]:
+    yield due_table(statement, "due", "Amounts due")
+    yield balance_table(statement)
     groupings = {"allocation": statement.by, "owners": "owner", "zones": "zone"}
     for key, by in groupings.items():
-        yield _of_parties(statement, key, f"Statement by {by}", by)
+        yield _of_parties(statement, key, f"Loss by {by}", by)
     months = statement.months
     if not _has_gap(statement):
         months = months.drop(columns=["unallocated_mwh", "unallocated_cost"])
     yield _summed("months", "Months", months)
+    if statement.unsupplied is not None and len(statement.unsupplied):
+        table = _summed("unsupplied", "Load that was cut off", statement.unsupplied)
+        yield replace(table, rank_by="unsupplied_mwh")
     if statement.compensation:
         yield from _of_compensation(statement.compensation)
     caption = f"{_WEIGHTS} Reference: {statement.reference}."
     yield _table("zone_factors", "Loss factors by zone", statement.zone_factors, caption=caption)
     yield _table("factors", "Loss factors by bus", statement.factors, caption=caption)
+    yield due_table(statement, "due_by_month", "Amounts due by month and party")
     for key, by in groupings.items():
-        yield _of_parties(statement, f"{key}_by_month", f"Statement by month and {by}", by)
+        yield _of_parties(statement, f"{key}_by_month", f"Loss by month and {by}", by)
     if statement.failed_intervals:
         failures = pd.DataFrame(statement.failed_intervals)
         yield frame_table("failed_intervals", "Failed intervals", failures)
 
 
 def _of_parties(statement: Statement, key: str, title: str, by: str) -> Table:
-    table = _table(key, title, getattr(statement, key).rename_axis("party"), by=by, rank_by="loss_mwh")
+    frame, caption = (
+        getattr(statement, key).rename_axis("party"),
+        _NO_BILL * bool(statement.balance["covered_cost"].any()),
+    )
+    table = _table(key, title, frame, {"party": by.capitalize()}, caption, rank_by="loss_mwh")
     footer: list[list[Cell]] = []
     if _has_gap(statement) or statement.unallocated_grid_cost:
         gap = {
@@ -89,25 +97,33 @@ def _has_gap(statement: Statement) -> bool:
 
 
 def _of_compensation(bought: CompensationStatement) -> Iterator[Table]:
-    yield _summed("transactions", "Compensation by transaction", bought.transactions)
+    yield _summed("transactions", "Compensation by transaction", bought.transactions, _OF_COVER)
     yield _summed("bids", "Payments by bid", bought.bids.rename(index=str))
     yield _summed("account", "The IGO's account", bought.months)
     yield _summed(
-        "transactions_by_month", "Compensation by month and transaction", bought.transactions_by_month
+        "transactions_by_month",
+        "Compensation by month and transaction",
+        bought.transactions_by_month,
+        _OF_COVER,
     )
     yield _summed("bids_by_month", "Payments by month and bid", bought.bids_by_month.rename(index=str))
 
 
-def _summed(key: str, title: str, frame: pd.DataFrame) -> Table:
-    table = _table(key, title, frame)
+def _summed(key: str, title: str, frame: pd.DataFrame, headings: dict[str, str] | None = None) -> Table:
+    table = _table(key, title, frame, headings)
     columns = [replace(c, additive=True) if c.key in ("intervals", "failed") else c for c in table.columns]
     return replace(table, columns=columns, footer=[sum_row("Total", columns, table.rows)])
 
 
 def _table(
-    key: str, title: str, frame: pd.DataFrame, by: str = "", caption: str = "", rank_by: str | None = None
+    key: str,
+    title: str,
+    frame: pd.DataFrame,
+    headings: dict[str, str] | None = None,
+    caption: str = "",
+    rank_by: str | None = None,
 ) -> Table:
     """Without the columns that hold nothing, such as money without a price."""
     filled = frame.dropna(axis="columns", how="all") if len(frame) else frame
-    headings = _HEADINGS | {"party": by.capitalize()}
+    headings = _HEADINGS | (headings or {})
     return frame_table(key, title, filled, headings=headings, caption=caption, rank_by=rank_by)

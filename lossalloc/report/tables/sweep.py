@@ -4,10 +4,11 @@ from lossalloc.errors import name_some
 from lossalloc.report.document import Document
 from lossalloc.report.tables.frames import frame_table
 from lossalloc.report.tables.header import header, method_facts
+from lossalloc.report.units import Units
 from lossalloc.results import Sweep
 
 
-def describe_sweep(result: Sweep) -> Document:
+def describe_sweep(result: Sweep, units: Units) -> Document:
     facts = header(result.provenance, *method_facts(result.method, result.options))
     facts.append(("Branches", name_some(result.branches, 8)))
     table = frame_table(
