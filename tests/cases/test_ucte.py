@@ -4,6 +4,7 @@ import numpy as np
 import powerio
 import pytest
 
+import lossalloc
 from lossalloc.errors import InputError
 from lossalloc.inputs.cases import ucte
 from tests.cases.references import DATA, pypower_loss
@@ -85,6 +86,11 @@ def test_equal_limits_are_none(solved):
 
 def test_a_line_between_two_levels_transforms_nothing(solved):
     assert solved(UCTE.replace("FEAST_11", "FEAST_81")).loss_mw == pytest.approx(solved(UCTE).loss_mw)
+
+
+def test_a_file_without_a_slack_gets_one_with_a_note(saved):
+    result = lossalloc.factors(saved("grid.uct", changed("0 3 400.00", "0 2 400.00")))
+    assert "slack" in " ".join(result.notes)
 
 
 def test_a_pv_node_without_a_voltage_is_noted():
