@@ -7,7 +7,7 @@ DEVELOPS := $(VENV)/.develops
 PEERS := $(VENV)/.peers
 
 PAPERS := tao-gross cuervo-galiana ebrahimi-ehsan dsi disfani
-BENCHMARKS := run bus_methods infrafair kernel shapley incremental dsi settlement
+BENCHMARKS := run bus_methods infrafair kernel shapley incremental dsi settlement meters
 YEAR := build/simbench
 
 .PHONY: run test test-slow test-matpower test-install lint reproduce stored-losses settle-year benchmarks schemas lock clean

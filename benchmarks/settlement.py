@@ -22,20 +22,27 @@ SAMPLED_INTERVALS = 100
 LEAST_SPEEDUP, MOST_GB, TOLERANCE_MW = 20, 1.5, 1e-5
 
 
+def measured_settle(*arguments: str | Path) -> tuple[float, float]:
+    """Seconds, and the peak GB of the command and its workers together."""
+    command = [*LOSSALLOC, "settle", *arguments]
+    start, peak = time.perf_counter(), 0
+    with psutil.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children()]))
+            time.sleep(0.1)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command)
+    return time.perf_counter() - start, peak / 1e9
+
+
 def settle(case: Path, profiles: Path, method: str) -> tuple[float, float, np.ndarray]:
-    """Seconds, the peak GB of the command and its workers together, and each interval's loss."""
+    """As `measured_settle`, and each interval's loss."""
     with tempfile.TemporaryDirectory(dir=profiles.parent) as folder:
-        command = [*LOSSALLOC, "settle", case, "--profiles", profiles, "-m", method, "--price", "50"]
-        start, peak = time.perf_counter(), 0
-        with psutil.Popen([*command, "-o", folder], stdout=subprocess.DEVNULL) as process:
-            while process.poll() is None:
-                with suppress(psutil.Error):
-                    peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children()]))
-                time.sleep(0.1)
-        seconds = time.perf_counter() - start
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command)
-        return seconds, peak / 1e9, pd.read_parquet(Path(folder, "intervals.parquet"))["loss_mw"].to_numpy()
+        seconds, gb = measured_settle(
+            case, "--profiles", profiles, "-m", method, "--price", "50", "-o", folder
+        )
+        return seconds, gb, pd.read_parquet(Path(folder, "intervals.parquet"))["loss_mw"].to_numpy()
 
 
 def repeated(profiles: Path, times: int, target: Path) -> Path:

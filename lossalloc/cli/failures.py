@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from lossalloc.cli.repeats import refuse_repeats
 from lossalloc.errors import LossallocError, NoSolutionError
 from lossalloc.report.cells import printable
 
@@ -24,6 +25,14 @@ def say(kind: str, message: str) -> None:
 class Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, arguments = super().resolve_command(ctx, args)
+        if command is not None and not ctx.resilient_parsing:
+            refuse_repeats(command, ctx, arguments)
+        return name, command, arguments
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

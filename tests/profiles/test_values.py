@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from lossalloc.errors import InputError
 from lossalloc.inputs.profiles import Column, open_profiles, store
 from lossalloc.inputs.profiles.formats import csv, parquet
+from tests.profiles.support import values_of
 
 FRAME = pd.DataFrame(
     np.random.default_rng(0).normal(0, 900, (50, 3)).round(3),
@@ -33,10 +34,6 @@ WRITERS = {
     "text.parquet": FRAME.reset_index().astype(str).to_parquet,
     "decimal.parquet": FRAME.map(lambda value: Decimal(str(value))).to_parquet,
 }
-
-
-def values_of(profiles):
-    return np.vstack([chunk for _, chunk in profiles.chunks(7)])
 
 
 @pytest.mark.parametrize("small_blocks", [False, True])

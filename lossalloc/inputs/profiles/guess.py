@@ -42,7 +42,6 @@ _BLANKS = {
 class Guess:
     source: Source
     table: Table
-    first_row: list[str]
     time: TimeColumns | None = None
     free: list[int] = field(default_factory=list)  # the columns that are neither times nor remarks
     unexplained: list[str] = field(default_factory=list)
@@ -62,13 +61,15 @@ class Guess:
         """The columns of IDs and of values, if the table seems to have a row for each meter and time."""
         names = self.table.header.names
         free = [p for p in self.free if not read_header(names[p])]
-        numeric = [p for p in free if _NUMBER.fullmatch(self.first_row[p])]
+        if len(free) > _MOST_LONG_COLUMNS:
+            return None
+        numeric = [p for p in free if _NUMBER.fullmatch(self.table.first_text(p))]
         ids = [p for p in free if fold(names[p]) in ID_NAMES]
         if self.source.keys.meaning is None:
-            ids += (p for p in free if p not in numeric and self.first_row[p].lower() not in _NOT_IDS)
+            ids += (p for p in free if p not in numeric and self.table.first_text(p).lower() not in _NOT_IDS)
         values = [p for p in numeric if p not in ids[:1]]
         values.sort(key=lambda p: not (fold(names[p]) in VALUE_NAMES or unit_in(names[p])))
-        return (ids[0], values[0]) if ids and values and len(free) <= _MOST_LONG_COLUMNS else None
+        return (ids[0], values[0]) if ids and values else None
 
     def _of_values(self, has_bare_ids: bool) -> dict[str, Any]:
         keys, names = self.source.keys, self.table.header.names
@@ -104,7 +105,9 @@ class Guess:
             kind = meaning.partition(".")[0]
             meaning = f"{kind}.{quantity_in(kind, unit)}" if unit and quantity_in(kind, unit) else meaning
         guessed = {} if keys.meaning else {"as": meaning}
-        has_units = any(self.first_row[position].casefold() in UNITS for position in self.free)
+        has_units = any(
+            self.table.first_text(position).casefold() in UNITS for position in self.free[:_MOST_LONG_COLUMNS]
+        )
         if keys.unit or has_units or not (keys.meaning or meaning).endswith(("mw", "mvar")):
             return guessed
         return guessed | {"unit": unit.name if unit else "UNIT"}
@@ -119,6 +122,6 @@ class Guess:
             step = next((step for periods, step in _STEPS.items() if last in periods), "STEP")
             has_clock_change = step != "STEP" and last % 24 and not keys.timezone
             return {"step": step} | ({"timezone": "ZONE"} if has_clock_change else {})
-        if "year" not in time.positions and is_count(self.first_row[time.first]):
+        if "year" not in time.positions and is_count(self.table.first_text(time.first)):
             return {key: key.upper() for key in ("start", "step") if not getattr(keys, key)}
         return {}

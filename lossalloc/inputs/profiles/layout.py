@@ -21,6 +21,7 @@ from lossalloc.inputs.profiles.times.stamps import find_stamp
 from lossalloc.inputs.tables.cells import fold, quote, trim
 from lossalloc.inputs.tables.units import UNITS
 
+_SEARCHED_FOR_TIMES = 10
 _REMARK = re.compile(r"(?:^|[_.])(?:status|quality|flag|comment|note|remark|description)s?(?:_code|_flag)?$")
 
 
@@ -59,9 +60,7 @@ def read_layout(source: Source, table: Table) -> Layout:
 class _Reader:
     def __init__(self, source: Source, table: Table) -> None:
         self.source, self.table, self.names = source, table, table.header.names
-        _, cells = next(table.cells(range(len(self.names))), (0, [None] * len(self.names)))
-        self.first_row = ["" if cell is None else trim(str(cell)) for cell in cells]
-        self.guess = Guess(source, table, self.first_row)
+        self.guess = Guess(source, table)
         self.faults: list[str] = []
         self.free = dict.fromkeys(position for position, name in enumerate(self.names) if name)
 
@@ -133,8 +132,8 @@ class _Reader:
             return time
         # pandas writes its index first and without a name.
         unclaimed = list(self.free) if self.names[0] else [0, *self.free]
-        stamped = [p for p in unclaimed if ":" in self.first_row[p] or not self.first_row[p].isdigit()]
-        stamped = [p for p in stamped if find_stamp(self.first_row[p].split(" - ")[0])]
+        texts = {p: self.table.first_text(p).split(" - ")[0] for p in unclaimed[:_SEARCHED_FOR_TIMES]}
+        stamped = [p for p, text in texts.items() if not text.isdigit() and find_stamp(text)]
         if not stamped and (not self.names[0] or (keys.start and 0 in self.free)):
             stamped = [0]
         if not stamped:
@@ -147,7 +146,7 @@ class _Reader:
         """Numbered periods and steps need a length, and steps a start."""
         keys = self.source.keys
         counts_steps = list(time.positions) in (["time"], ["time", "hours"]) and is_count(
-            self.first_row[time.first]
+            self.table.first_text(time.first)
         )
         if keys.start and not counts_steps:
             raise self.source.refusal(
@@ -171,7 +170,7 @@ class _Reader:
             return None
         for name, value in (free, free[::-1]):
             kind, word = fold(self.names[name]), fold(self.names[value])
-            if read_header(self.first_row[name]):
+            if read_header(self.table.first_text(name)):
                 return LongColumns(name, value, None), self.source
             if kind in QUANTITIES and read_quantity(kind, word) and not self.source.keys.meaning:
                 keys = self.source.keys.model_copy(update={"meaning": f"{kind}.{word}"})
@@ -180,7 +179,7 @@ class _Reader:
 
     def _with_unit(self, long: LongColumns) -> LongColumns:
         units = (p for p in self.free if fold(self.names[p]) in ("unit", "units", "uom"))
-        unit = next((p for p in units if self.first_row[p].casefold() in UNITS), None)
+        unit = next((p for p in units if self.table.first_text(p).casefold() in UNITS), None)
         return LongColumns(long.id, long.value, unit)
 
     def _series(self, naming: Naming, chosen: dict[int, str]) -> list[Series]:

@@ -115,6 +115,16 @@ class Profiles:
         if problems:
             raise InputError(*dict.fromkeys(problems))
 
+    def estimates(self) -> Floats:
+        """For each column, the absolute values in filled gaps times their hours. Known after `validate`."""
+        estimates = np.zeros(len(self.columns))
+        for part in self.join.parts:
+            by_series = np.zeros(len(part.readings.series))
+            for series, (_, energy) in part.readings.estimated.items():
+                by_series[series] = energy
+            estimates += by_series @ abs(part.shares)
+        return estimates
+
     def chunks(self, size: int | Sequence[int]) -> Iterator[tuple[int, Floats]]:
         """The index of a first row, and `size` rows of values, or as many as the next of these sizes.
 

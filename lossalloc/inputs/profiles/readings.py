@@ -29,7 +29,7 @@ from lossalloc.inputs.profiles.numbers import Numbers
 from lossalloc.inputs.profiles.series import Series
 from lossalloc.inputs.profiles.source import Source
 from lossalloc.inputs.profiles.store import Store
-from lossalloc.inputs.profiles.times.clock import find_zone, show, span
+from lossalloc.inputs.profiles.times.clock import find_zone, show
 from lossalloc.inputs.profiles.times.entries import Entries, EntryReader
 from lossalloc.inputs.profiles.times.intervals import CLOCK_CHANGE, may_be_clock_change
 from lossalloc.inputs.profiles.times.stamps import read_stamp
@@ -64,7 +64,8 @@ class Readings(ABC):
         self._flaws: list[tuple[int, int, str]] = []  # interval, series, problem
         self._unlisted_flaws = 0
         self._has_gaps = False
-        self._coarser: dict[int, list[str]] = defaultdict(list)
+        # By the length of a coarser step: the names of the series that have it.
+        self.coarser: dict[int, list[str]] = defaultdict(list)
         # By series: how many intervals were filled, and the sum of their absolute values times hours.
         self.estimated: dict[int, tuple[int, float]] = {}
 
@@ -111,7 +112,7 @@ class Readings(ABC):
     def load(self, wanted: Bools, stop: Event) -> None:
         """Read every value. Gaps and duplicates count only in the `wanted` intervals."""
         self._flaws, self._unlisted_flaws = [], 0
-        self._coarser.clear()
+        self.coarser.clear()
         self._is_absent = np.bincount(self.placement.intervals, minlength=len(self.timeline)) == 0
         if self.source.keys.gaps == "refuse":
             self._add_gaps(None, self._is_absent & wanted)
@@ -136,7 +137,7 @@ class Readings(ABC):
             values, hours = coarser.held(values), coarser.hours
             is_missing = np.isnan(values)
             if series.quantity != "price":
-                self._coarser[coarser.seconds].append(series.name)
+                self.coarser[coarser.seconds].append(series.name)
         if not is_state and keys.multiplier != 1:
             values = values * keys.multiplier
         if series.unit is not None:
@@ -204,17 +205,12 @@ class Readings(ABC):
         hint = CLOCK_CHANGE if at_change else ""
         return f"{self._time(interval)} is a duplicate of row {first_row}. Keep one.{hint}"
 
-    def notes(self) -> Iterator[str]:
-        """What `load` made of missing readings."""
-        for seconds, names in self._coarser.items():
-            yield (
-                f"{self.table.name} has a reading only every {span(seconds)} for "
-                f"{name_some(map(quote, names), 3)}. Each is taken to stand for that whole time."
-            )
-        if self.estimated:
-            count = sum(intervals for intervals, _ in self.estimated.values())
-            names = [quote(self.series[number].name) for number in sorted(self.estimated)]
-            yield (
-                f"{self.table.name} lacks {count:,} reading{'s' * (count > 1)}, of {name_some(names, 3)}. "
-                f"The gaps were filled {RULES[self.source.keys.gaps]}."
-            )
+    def filling_note(self) -> str | None:
+        if not self.estimated:
+            return None
+        count = sum(intervals for intervals, _ in self.estimated.values())
+        names = [quote(self.series[number].name) for number in sorted(self.estimated)]
+        return (
+            f"{self.table.name} lacks {count:,} reading{'s' * (count > 1)}, of {name_some(names, 3)}. "
+            f"The gaps were filled {RULES[self.source.keys.gaps]}."
+        )

@@ -24,6 +24,11 @@ class ArrowTable(Table):
     def _arrays(self, positions: Sequence[int], rows: int) -> Iterator[list[Any]]:
         """These columns, at most so many rows at a time."""
 
+    def _first_cell(self, position: int) -> object:
+        """Column by column: to decode a page of each would take a gigabyte for a wide file."""
+        first = next(self._arrays([position], 1), None) if self._types else None
+        return first and self._cells(first[0])[0]
+
     def has_more_rows_than(self, limit: int) -> bool:
         return self._row_count > limit
 

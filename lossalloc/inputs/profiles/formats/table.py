@@ -4,6 +4,7 @@ import hashlib
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from lossalloc.arrays import Floats, Ints
 from lossalloc.errors import InputError
 from lossalloc.inputs.files import open_binary
 from lossalloc.inputs.profiles.numbers import MOST_FAULTS, Fault, Numbers
-from lossalloc.inputs.tables.cells import quote
+from lossalloc.inputs.tables.cells import quote, trim
 from lossalloc.inputs.tables.header import MOST_TITLE_ROWS, Header, is_blank
 
 BLOCK_CELLS = 500_000
@@ -66,6 +67,18 @@ class Table(ABC):
     @abstractmethod
     def texts(self, positions: Sequence[int]) -> Iterable[str]:
         """The cells of these columns that are stored as text, in which to look for the decimal mark."""
+
+    def first_text(self, position: int) -> str:
+        """The cell right below the header, which shows what kind of column this is."""
+        cell = self._first_cell(position)
+        return "" if cell is None else trim(str(cell))
+
+    def _first_cell(self, position: int) -> object:
+        return pick(self._first_row, [position])[0]
+
+    @cached_property
+    def _first_row(self) -> Sequence[object]:
+        return next(self.cells(range(len(self.header.names))), (0, ()))[1]
 
     def has_more_rows_than(self, limit: int) -> bool:
         """Found without reading the cells."""

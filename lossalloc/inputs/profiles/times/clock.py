@@ -3,6 +3,7 @@
 import datetime
 import zoneinfo
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,15 +25,18 @@ def find_zone(name: str, place: str = "--timezone") -> datetime.tzinfo:
     name = trim(name)
     if (offset := read_offset(name)) is not None:
         return fixed_zone(offset)
-    if name == "UTC":
-        return zoneinfo.ZoneInfo(name)
-    known = {key.casefold(): key for key in zoneinfo.available_timezones()}
+    known = _zone_names()
     if key := known.get(name.casefold().replace(" ", "_")):
         return zoneinfo.ZoneInfo(key)
     raise InputError(
         f"{place}: unknown time zone {quote(name)}. Give a name such as Europe/Berlin, or an offset such "
         f"as +01:00.{did_you_mean(name[:60], known.values())}"
     )
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {key.casefold(): key for key in zoneinfo.available_timezones()}
 
 
 def show(wall: int) -> str:

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -72,6 +72,7 @@ class Placement:
     marks_ends: bool
     step: int | None  # None where the intervals differ in length, or the file lists their lengths
     lists_hours: bool = False
+    looks_like_ends: bool = False  # though they are read as starts, and the source does not say
 
 
 def repeatable(entries: Entries, zone: datetime.tzinfo | None) -> Ints:
@@ -83,7 +84,13 @@ def repeatable(entries: Entries, zone: datetime.tzinfo | None) -> Ints:
 
 
 def place(entries: Entries, clock: Clock, table: Table, columns: TimeColumns) -> Placement:
-    return _Placer(entries, clock, table, columns).placement()
+    placement = _Placer(entries, clock, table, columns).placement()
+    is_said = (
+        clock.stamps or placement.marks_ends or entries.counts is not None or entries.end_wall is not None
+    )
+    first, last = entries.wall.min() % DAY, entries.wall.max() % DAY
+    fills_days = first == round(placement.timeline.hours[0] * HOUR) and last == 0
+    return replace(placement, looks_like_ends=bool(fills_days and not is_said))
 
 
 class _Placer:
