@@ -13,7 +13,8 @@ from lossalloc.inputs.binding.names import Directory
 from lossalloc.progress import progress
 from lossalloc.report.names import BY_EXTENSION, choose_format
 from lossalloc.report.output import write
-from lossalloc.settlement.bill import Bill, bills
+from lossalloc.settlement.bill import Bill
+from lossalloc.settlement.billing import bills
 from lossalloc.settlement.folder import MANIFEST
 from lossalloc.settlement.statement import Statement
 from lossalloc.settlement.stored import load_statement
