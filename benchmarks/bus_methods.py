@@ -22,12 +22,12 @@ from benchmarks.harness import (
     show,
     verdict,
 )
+from cases.as_pandapower import as_pandapower
 from lossalloc.api.prepare import solved_study
 from lossalloc.api.request import read_request
 from lossalloc.api.run import allocation_result
 from lossalloc.inputs.cases import quiet_pandapower
 from lossalloc.inputs.cases.matpower_m import case_fields
-from lossalloc.inputs.cases.matpower_net import matpower_net
 from lossalloc.inputs.setup import Setup, load_setup
 from lossalloc.market.study import Study
 from lossalloc.methods.registry import allocate
@@ -58,7 +58,7 @@ def cold_call(method: str, setup: Setup, study: Study) -> Callable[[], Result]:
 def pandapower_twin(case: str) -> Any:
     fields = case_fields(matpower_case(case).read_text("latin-1"), case)
     with quiet_pandapower():
-        return matpower_net(fields | {"gencost": []}, case)[0]
+        return as_pandapower(fields | {"gencost": []}, case)
 
 
 def peer(net: Any) -> Callable[[], None]:

@@ -7,6 +7,7 @@ is 1 unless nine files in ten agree, and each of the others has a note on the di
 """
 
 import csv
+import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ from benchmarks.harness import exit_status, verdict
 
 RELATIVE_TOLERANCE, TOLERANCE_MW = 0.01, 0.002
 SHARE_NEEDED = 0.9
-NOTE_ON_DIFFERENCE = "solved state"
+NOTES_ON_A_DIFFERENCE = re.compile("solved state|Generation less load")
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Finding:
             return "refused"
         if self.agrees:
             return "agrees"
-        return "noted" if any(NOTE_ON_DIFFERENCE in message for message in self.messages) else "SILENT"
+        return "noted" if any(map(NOTES_ON_A_DIFFERENCE.search, self.messages)) else "SILENT"
 
 
 def examine(folder: Path, file: str, listed_mw: float) -> Finding:

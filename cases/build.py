@@ -1,4 +1,4 @@
-"""Write the networks in this folder: `python cases/build.py`. README.md gives their origin."""
+"""Write the networks in this folder: `python -m cases.build`. README.md gives their origin."""
 
 import json
 from collections import Counter
@@ -11,11 +11,11 @@ import pandapower as pp
 import pandas as pd
 from pypower import api as pypower
 from pypower.idx_brch import BR_B, F_BUS, T_BUS, TAP
-from pypower.idx_bus import BASE_KV, BS, BUS_AREA, BUS_I, BUS_TYPE, PD, PQ, PV, QD, REF
+from pypower.idx_bus import BASE_KV, BS, BUS_AREA, BUS_I, BUS_TYPE, PD, PQ, PV, QD, REF, VA, VM
 from pypower.idx_gen import GEN_BUS, PG
 
+from cases.as_pandapower import as_pandapower
 from lossalloc.inputs.cases import quiet_pandapower
-from lossalloc.inputs.cases.matpower_net import matpower_net
 
 Mpc = dict[str, Any]
 BASE_MVA = 100.0
@@ -61,6 +61,7 @@ def ieee14() -> Mpc:
 def ieee14_ebrahimi() -> Mpc:
     mpc = ieee14()
     bus, branch = mpc["bus"], mpc["branch"]
+    bus[:, [VM, VA]] = 1, 0  # the saved solution is that of the unchanged case
     branch[:, TAP] = 0
     bus[bus[:, BUS_I] == 9, BS] = 0
     bus[bus[:, BUS_I] == 4, QD] = 3.9
@@ -244,7 +245,7 @@ def build(stem: str) -> pp.pandapowerNet:
     numbers = mpc["bus"][:, BUS_I].astype(int).tolist()
     bus_names = dict(zip(numbers, mpc.pop("bus_name", numbers), strict=True))
     mpc.setdefault("gen_name", element_names("G", [bus_names[int(bus)] for bus in mpc["gen"][:, GEN_BUS]]))
-    net, _ = matpower_net(mpc, stem)
+    net = as_pandapower(mpc, stem)
     net.name = title
     net.bus["name"] = pd.Series(list(bus_names.values()), dtype=object)
     net.load["name"] = element_names("L", net.bus["name"][net.load["bus"]].tolist())

@@ -61,23 +61,42 @@ class StoredState:
 
     def verdict(self, solved: State, proviso: str = "") -> Verdict:
         """`solved` is our solution of the same dispatch, and `proviso` says how it differs from the run's."""
-        stored_mw = self.loss_mw if self.is_solution else None
-        if abs(solved.loss_mw - self.loss_mw) <= max(RELATIVE_TOLERANCE * abs(self.loss_mw), TOLERANCE_MW):
-            return Verdict(stored_mw)
-        if stored_mw is None:
+        agrees = not self._is_notable(solved.loss_mw - self.loss_mw)
+        if not self.is_solution:
             finding = (
                 "The voltages saved in the case do not solve it, so it holds no solved state to check the "
                 "loss against. It may have been changed since it was solved."
             )
-            return Verdict(None, (" ".join([finding, *self._unbalanced_buses()]),))
-        excess = solved.loss_mw - stored_mw
+            return Verdict(None, () if agrees else (" ".join([finding, *self._unbalanced_buses()]),))
+        notes = [] if agrees else [self._difference(solved, proviso)]
+        return Verdict(self.loss_mw, (*notes, *self._other_losses(solved)))
+
+    def _is_notable(self, mw: float) -> bool:
+        return abs(mw) > max(RELATIVE_TOLERANCE * abs(self.loss_mw), TOLERANCE_MW)
+
+    def _difference(self, solved: State, proviso: str) -> str:
+        stored_mw, excess = self.loss_mw, solved.loss_mw - self.loss_mw
         size = f"{abs(excess / stored_mw):.1%} " if abs(stored_mw) > TOLERANCE_MW else ""
         finding = (
             f"The loss{proviso}, {solved.loss_mw:.5g} MW, is {size}{'above' if excess > 0 else 'below'} the "
             f"{stored_mw:.5g} MW of the solved state stored in the case."
         )
         places = [*self._unbalanced_buses(), *self._moved_voltages(solved), self._branches(solved)]
-        return Verdict(stored_mw, (" ".join([finding, *places]),))
+        return " ".join([finding, *places])
+
+    def _other_losses(self, solved: State) -> Iterator[str]:
+        """An operator who takes the loss as generation less load has these in it."""
+        network = solved.network
+        shunts = -float(solved.element_mva.real[network.elements.kind == "shunt"].sum())
+        parts = {"DC lines lose": network.dc_line_loss_mw, "shunts draw": shunts}
+        if self._is_notable(other := sum(parts.values())):
+            named = " and ".join(
+                f"{what} {mw:.4g} MW" for what, mw in parts.items() if abs(mw) > 0.01 * abs(other)
+            )
+            yield (
+                f"Generation less load is {solved.loss_mw + other:.5g} MW, because {named}. "
+                f"Only the {solved.loss_mw:.5g} MW of the branches count as loss."
+            )
 
     @cached_property
     def _is_slack(self) -> Bools:

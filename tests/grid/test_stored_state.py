@@ -85,6 +85,14 @@ def test_a_changed_set_point_is_named(run):
     assert "injections" not in note
 
 
+def test_what_shunts_draw_is_told_apart_from_the_loss(run):
+    case = case14()
+    case["bus"][8, 4] = 5
+    case = solved(case)
+    (note,) = run(case).notes
+    assert f"Generation less load is {case['gen'][:, 1].sum() - case['bus'][:, 2].sum():.5g} MW" in note
+
+
 def test_a_case_that_was_changed_throughout_is_noted_but_has_no_stored_loss(run):
     case = solved(case14())
     case["bus"][:, 2:4] *= 2

@@ -117,11 +117,7 @@ def _contents(name: str) -> tuple[bytes, str]:
             "If you trust it, save it again with pandapower.to_json."
         )
     if suffix not in FORMATS:
-        hint = (
-            " For a CGMES model, name the folder or zip file that holds its profiles."
-            if suffix == ".xml"
-            else ""
-        )
+        hint = " For CGMES, name the folder or zip file that holds the profiles." if suffix == ".xml" else ""
         raise InputError(f"{name}: a case file's name must end in one of {', '.join(FORMATS)}.{hint}")
     return data, suffix
 

@@ -1,41 +1,36 @@
 """A MATPOWER case as a pandapower net with the same admittances and the same bus types.
 
-pandapower's own converter changes the losses of several standard cases, so it is not used.
+It writes this folder's files, and gives the benchmarks their peer's input. pandapower's own converter
+changes the losses of several standard cases, so it is not used.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from lossalloc.errors import name_some
 from lossalloc.inputs.cases.matpower_costs import POLYNOMIAL
-from lossalloc.inputs.cases.matpower_tables import ISOLATED, PQ, PV, REFERENCE, checked_tables
+from lossalloc.inputs.cases.matpower_grid import PLACEHOLDER_RATING_MVA, UNSTATED_KV
+from lossalloc.inputs.cases.matpower_tables import ISOLATED, PQ, REFERENCE, checked_tables
 
-UNSTATED_KV = 100.0  # per-unit results do not depend on it
-PLACEHOLDER_RATING_MVA = 9900.0
 UNLIMITED_MVA = 99999.0
 
 
-def matpower_net(mpc: Mapping[str, Any], name: str) -> tuple[pp.pandapowerNet, list[str]]:
-    """The net and its notes, from the fields of a case. Bus indices are the rows of the bus matrix."""
+def as_pandapower(mpc: Mapping[str, Any], name: str) -> pp.pandapowerNet:
+    """For cases with quadratic costs or none, and without DC lines. Bus indices are the bus matrix's rows."""
     tables = checked_tables(mpc, name)
-    frames = {key: pd.DataFrame(getattr(tables, key)) for key in ("bus", "gen", "branch", "dcline")}
-    for frame in frames.values():
-        frame["name"] = pd.Series([text or None for text in frame["name"]], dtype=object)
-    tables = replace(tables, **frames)
+    assert not tables.dcline["on"].any()
+    bus, gen, branch = (
+        pd.DataFrame(matrix | {"name": pd.Series([text or None for text in matrix["name"]], dtype=object)})
+        for matrix in (tables.bus, tables.gen, tables.branch)
+    )
     net = pp.create_empty_network(sn_mva=tables.base_mva, add_stdtypes=False)
-    _add_buses(net, tables.bus)
-    _add_branches(net, tables)
-    set_points = _voltage_set_points(tables)
-    slack_buses, notes = _slack_buses(tables)
-    elements = _add_generators(net, tables, set_points, slack_buses)
-    _add_costs(net, tables.gencost, elements)
-    notes += _add_dc_lines(net, tables.dcline, set_points)
-    return net, notes
+    _add_buses(net, bus)
+    _add_branches(net, branch)
+    _add_costs(net, tables.gencost, _add_generators(net, bus, gen))
+    return net
 
 
 def _limit(column: pd.Series) -> np.ndarray:
@@ -71,12 +66,12 @@ def _add_shunts(net: pp.pandapowerNet, buses: Any, q_mvar: pd.Series, **columns:
     pp.create_shunts(net, rows, q_mvar=q_mvar.to_numpy(), vn_kv=net.bus.vn_kv.to_numpy()[rows], **columns)
 
 
-def _add_branches(net: pp.pandapowerNet, tables: Any) -> None:
-    kv, rate = net.bus.vn_kv.to_numpy(), tables.branch["rate_a"]
-    branch = tables.branch.assign(
-        from_kv=kv[tables.branch["fbus"]],
-        to_kv=kv[tables.branch["tbus"]],
-        ratio=tables.branch["ratio"].replace(0.0, 1.0),
+def _add_branches(net: pp.pandapowerNet, branch: pd.DataFrame) -> None:
+    kv, rate = net.bus.vn_kv.to_numpy(), branch["rate_a"]
+    branch = branch.assign(
+        from_kv=kv[branch["fbus"]],
+        to_kv=kv[branch["tbus"]],
+        ratio=branch["ratio"].replace(0.0, 1.0),
         mva=rate.where((rate > 0) & (rate < PLACEHOLDER_RATING_MVA), UNLIMITED_MVA),
     )
     is_line = (branch["ratio"] == 1) & (branch["angle"] == 0) & (branch["from_kv"] == branch["to_kv"])
@@ -126,37 +121,14 @@ def _add_transformers(net: pp.pandapowerNet, trafo: pd.DataFrame) -> None:
     _add_shunts(net, charged["tbus"], half_mvar, name="transformer charging")
 
 
-def _voltage_set_points(tables: Any) -> pd.Series:
-    """By bus. Of several generators at a bus the last counts; a DC terminal counts where there is none."""
-    gen, dcline = tables.gen[tables.gen["on"]], tables.dcline[tables.dcline["on"]]
-    gen = gen[tables.bus["type"].to_numpy()[gen["bus"]] != PQ]
-    wishes = pd.Series(
-        np.concatenate([dcline["vf"], dcline["vt"], gen["vg"]]),
-        index=np.concatenate([dcline["fbus"], dcline["tbus"], gen["bus"]]),
-    )
-    return wishes[~wishes.index.duplicated(keep="last")]
-
-
-def _slack_buses(tables: Any) -> tuple[pd.Index, list[str]]:
-    supplied = tables.bus[tables.bus.index.isin(tables.gen["bus"][tables.gen["on"]])]
-    references = supplied.index[supplied["type"] == REFERENCE]
-    if len(references):
-        return references, []
-    first = supplied.index[supplied["type"] == PV][:1]
-    return first, [
-        f"No reference bus has a generator in service; as in MATPOWER, the first PV bus, "
-        f"{tables.bus['number'][first[0]]:.0f}, is the slack."
-    ]
-
-
-def _add_generators(
-    net: pp.pandapowerNet, tables: Any, set_points: pd.Series, slack_buses: pd.Index
-) -> pd.DataFrame:
+def _add_generators(net: pp.pandapowerNet, buses: pd.DataFrame, gen: pd.DataFrame) -> pd.DataFrame:
     """Returns the pandapower table (`et`) and index (`element`) of each row of the gen matrix."""
-    gen = tables.gen.assign(vg=tables.gen["bus"].map(set_points).fillna(tables.gen["vg"]))
-    at_pq_bus = (tables.bus["type"].to_numpy()[gen["bus"]] == PQ) & ~gen["bus"].isin(set_points.index)
-    gen["et"] = np.where(at_pq_bus, "sgen", "gen")
-    gen.loc[gen[gen["on"] & gen["bus"].isin(slack_buses)].drop_duplicates("bus").index, "et"] = "ext_grid"
+    bus_type = buses["type"].to_numpy()[gen["bus"]]
+    set_points = gen[gen["on"]].groupby("bus")["vg"].last()
+    gen = gen.assign(
+        vg=gen["bus"].map(set_points).fillna(gen["vg"]), et=np.where(bus_type == PQ, "sgen", "gen")
+    )
+    gen.loc[gen[gen["on"] & (bus_type == REFERENCE)].drop_duplicates("bus").index, "et"] = "ext_grid"
     gen["element"] = gen.groupby("et").cumcount()
 
     def shared_columns(rows: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -171,7 +143,7 @@ def _add_generators(
 
     slack, held, fixed = (gen[gen["et"] == table] for table in ("ext_grid", "gen", "sgen"))
     for bus, vm_pu in zip(slack["bus"], slack["vg"], strict=True):
-        pp.create_ext_grid(net, bus, vm_pu=vm_pu, va_degree=tables.bus["va"][bus])
+        pp.create_ext_grid(net, bus, vm_pu=vm_pu, va_degree=buses["va"][bus])
     net.ext_grid = net.ext_grid.assign(**shared_columns(slack))
     pp.create_gens(
         net, held["bus"].to_numpy(), held["pg"].to_numpy(), held["vg"].to_numpy(), **shared_columns(held)
@@ -189,37 +161,3 @@ def _add_costs(net: pp.pandapowerNet, gencost: np.ndarray, elements: pd.DataFram
             cp2_eur_per_mw2=gencost[:, 4], cp1_eur_per_mw=gencost[:, 5], cp0_eur=gencost[:, 6]
         )
         net.poly_cost = costs.reindex(columns=net.poly_cost.columns, fill_value=0.0)
-
-
-def _add_dc_lines(net: pp.pandapowerNet, dcline: pd.DataFrame, set_points: pd.Series) -> list[str]:
-    for line in dcline.itertuples():
-        loss_mw = line.loss0 + line.loss1 * line.pf
-        # MATPOWER states the flow at the from end, pandapower at the sending end.
-        forward = line.pf > 0
-        pp.create_dcline(
-            net,
-            line.fbus,
-            line.tbus,
-            p_mw=line.pf if forward else line.pf - loss_mw,
-            loss_percent=100 * line.loss1 if forward else 0.0,
-            loss_mw=line.loss0 if forward else loss_mw,
-            vm_from_pu=set_points.get(line.fbus, line.vf),
-            vm_to_pu=set_points.get(line.tbus, line.vt),
-            name=line.name,
-            in_service=line.on,
-        )
-    net.dcline = net.dcline.assign(
-        max_p_mw=_limit(dcline["pmax"]),
-        min_q_from_mvar=_limit(dcline["qminf"]),
-        max_q_from_mvar=_limit(dcline["qmaxf"]),
-        min_q_to_mvar=_limit(dcline["qmint"]),
-        max_q_to_mvar=_limit(dcline["qmaxt"]),
-    )
-    running, number = dcline[dcline["on"]], net.bus["name"]
-    if running.empty:
-        return []
-    ends = name_some(f"{number[line.fbus]}-{number[line.tbus]}" for line in running.itertuples())
-    return [
-        f"DC lines carry their scheduled power and hold their terminals' voltage ({ends}); "
-        "MATPOWER's runpf leaves them out unless toggle_dcline is on."
-    ]
