@@ -20,6 +20,7 @@ from lossalloc.inputs.setup import Setup, bind_spec, build_case, with_old_slack_
 from lossalloc.inputs.spec import Spec
 from lossalloc.notes import as_note
 from lossalloc.settlement.grid_changes import NOT_LISTED, Bound, GridChanges, Setting
+from lossalloc.settlement.grids import listed_places
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class ChangingSetup:
     case: Setup  # on the grid as the case has it
     listed: Setup  # on the grid with all switched on that the profiles can switch; it may have no solution
     changes: GridChanges | None
+    element_rows: Ints  # where the elements of the case's network stand among the listed ones
 
 
 def load_changing_setup(source: Any, spec: Spec, profiles: Profiles) -> ChangingSetup:
@@ -36,7 +38,7 @@ def load_changing_setup(source: Any, spec: Spec, profiles: Profiles) -> Changing
     if not (columns.settings or len(columns.dc_columns) or len(curves)):
         setup = with_old_slack_fixed(bind_spec(case, spec, numbering, built))
         setup = replace(setup, notes=setup.notes + columns.notes)
-        return ChangingSetup(setup, setup, None)
+        return ChangingSetup(setup, setup, None, np.arange(len(setup.network.elements.node)))
 
     if len(curves):  # `GridChanges` reads them anew for each interval
         elements = grid.elements.with_values(curves.element, clips_q=False)
@@ -63,7 +65,8 @@ def load_changing_setup(source: Any, spec: Spec, profiles: Profiles) -> Changing
     setup = with_old_slack_fixed(bind_spec(case, spec, numbering, built, has_outages=True))
     # A statement names each bid's own bus, also where the case has cut it off.
     market = replace(setup.market, bids=listed.market.bids)
-    return ChangingSetup(replace(setup, market=market, notes=standing_notes + columns.notes), listed, changes)
+    setup = replace(setup, market=market, notes=standing_notes + columns.notes)
+    return ChangingSetup(setup, listed, changes, listed_places(listed.network, place, built, setup.network))
 
 
 def _bind(

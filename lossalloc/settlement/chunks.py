@@ -20,6 +20,7 @@ from lossalloc.settlement.job import Chunk, Job
 from lossalloc.settlement.loss_factors import marginal_losses
 from lossalloc.settlement.purchases import purchases
 from lossalloc.settlement.shares import element_groupings, shares
+from lossalloc.settlement.supply import unsupplied_load
 
 # From a study and its rows in the chunk, to their figures. One state comes with one row.
 Step = Callable[[Study, Ints | int], Figures | None]
@@ -54,6 +55,7 @@ class ChunkSettler:
         block = _Block(study, rows, figures)
         block.drop(errors)
         block.take(lambda study, _: refuse_overbookings(study))
+        block.take(lambda _, at: unsupplied_load(job, np.atleast_2d(_rows_of(values, at))))
         block.take(lambda study, _: marginal_losses(job, study))
         block.take(
             lambda study, at: shares(job, self._groupings, study, _rows_of(values, at)), job.takes_blocks

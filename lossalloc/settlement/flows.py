@@ -15,11 +15,16 @@ from lossalloc.settlement.job import Job
 def solve_block(job: Job, values: Floats, solver: BlockSolver) -> tuple[Study, dict[int, LossallocError]]:
     """The block, and by row why an interval has no power flow."""
     network, market = job.network, job.profile_map.market(job.market, values)
-    setpoints = job.profile_map.element_mva(network.elements.setpoint_mva, values)
+    setpoints = listed_mva(job, values)
+    if job.variant:
+        setpoints = setpoints.T[job.element_rows].T
+        market = job.variant.curtailment.applied(market) if job.variant.curtailment else market
     errors: dict[int, LossallocError] = {}
     if case := job.balancing:
         # The case's own slack is first fixed at what it gives in the interval, without added legs.
-        own = job.profile_map.element_mva(case.elements.setpoint_mva, values)
+        own = setpoints[:, : len(case.elements.node)].copy(order="K")
+        if not job.variant:
+            own = job.profile_map.element_mva(case.elements.setpoint_mva, values)
         state, errors = solver.attempt(case, _dispatch(case, own))
         slack = np.flatnonzero(case.elements.slack_weight)
         balance = state.unscheduled_mva.real[:, case.elements.node[slack]] * case.unscheduled_parts[0][slack]
@@ -29,6 +34,17 @@ def solve_block(job: Job, values: Floats, solver: BlockSolver) -> tuple[Study, d
         setpoints[:, setpoints.shape[1] - legs.shape[1] :] = legs
     state, unsolved = solver.attempt(network, _dispatch(network, setpoints))
     return Study(state, market, solver), unsolved | errors
+
+
+def listed_mva(job: Job, values: Floats) -> Complexes:
+    """(intervals, listed elements): their set-points. Added transactions' legs are left as the spec has them."""
+    standing = job.listed.elements.setpoint_mva
+    if job.changes is None or job.variant is None:
+        return job.profile_map.element_mva(standing, values)
+    setpoints = job.profile_map.element_mva(np.where(job.variant.is_out, 0, standing), values)
+    job.changes.adjust(setpoints, values)
+    setpoints[:, job.variant.is_idle] = 0
+    return setpoints
 
 
 def solve_interval(job: Job, values: Floats) -> tuple[Job, Study]:

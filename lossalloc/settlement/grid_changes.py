@@ -43,7 +43,7 @@ class Bound:
 class Variant:
     """What holds on the grid of some intervals. The arrays are by listed element."""
 
-    standing_mva: Complexes  # where the profiles are silent; 0 for what is out of service
+    is_out: Bools  # of service
     is_idle: Bools  # switched off, and kept only because its bus is the slack
     is_unsupplied: Bools  # a load in service, or an added buyer, whose bus no slack feeds
     curtailment: Curtailment | None

@@ -9,6 +9,7 @@ import numpy as np
 
 from lossalloc.arrays import Floats, Ints
 from lossalloc.errors import LossallocError, name_some
+from lossalloc.grid.building import BuiltNetwork
 from lossalloc.grid.building.slack_units import with_chosen_slack_kept, with_slack_kept
 from lossalloc.grid.network import DEAD, Network
 from lossalloc.grid.reference import KEYWORDS, Reference
@@ -55,18 +56,18 @@ class Grids:
             network=bound.network,
             balancing=bound.balancing,
             market=bound.market,
-            element_rows=listed_places(job.listed, changes, bound),
+            element_rows=listed_places(job.listed, changes.place, bound.built, bound.network),
             reference=reference,
             variant=variant,
         )
 
 
-def listed_places(listed: Network, changes: GridChanges, bound: Bound) -> Ints:
-    """Where each element of the bound network stands among the listed ones."""
-    own, elements = changes.place[bound.built.element_rows], bound.network.elements
-    first_leg = int(changes.place.max()) + 1
-    by_label = {label: place for place, label in enumerate(listed.elements.label[first_leg:], first_leg)}
-    by_transaction = {name: place for place, name in enumerate(listed.elements.index[first_leg:], first_leg)}
+def listed_places(listed: Network, place: Ints, built: BuiltNetwork, network: Network) -> Ints:
+    """Where each element of `network`, which is that of `built` and any added legs, stands among the listed."""
+    own, elements = place[built.element_rows], network.elements
+    first_leg = int(place.max()) + 1
+    by_label = {label: leg for leg, label in enumerate(listed.elements.label[first_leg:], first_leg)}
+    by_transaction = {name: leg for leg, name in enumerate(listed.elements.index[first_leg:], first_leg)}
     # A transaction that is cut off has legs of 0 MW at a live bus, which may count for any of its own.
     legs = zip(elements.label[len(own) :], elements.index[len(own) :], strict=True)
     return np.array([*own.tolist(), *(by_label.get(label, by_transaction[name]) for label, name in legs)])
@@ -90,7 +91,7 @@ def _variant(listed: Network, changes: GridChanges, bound: Bound, idle_rows: Int
         )
         notes += (Note("slack switched off", text),)
     return Variant(
-        standing_mva=np.where(is_out, 0, elements.setpoint_mva),
+        is_out=is_out,
         is_idle=is_idle,
         is_unsupplied=among(built.unsupplied_rows) | (is_leg & (built.network.buses.node[elements.bus] == DEAD)),
         curtailment=bound.curtailment,

@@ -1,11 +1,13 @@
 """The load that outages cut off."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lossalloc.arrays import Floats
+from lossalloc.market.schedule import leg_power_mva
 from lossalloc.notes import Note
 from lossalloc.settlement.figures import Figures, Grouping, Table
 from lossalloc.settlement.flows import listed_mva
@@ -22,7 +24,11 @@ def unsupplied_load(job: Job, values: Floats) -> Figures:
     notes, places = job.variant.notes, np.flatnonzero(job.variant.is_unsupplied)
     if not len(places):
         return Figures({"unsupplied_mw": np.zeros(len(values))} if job.changes.can_cut_off else {}, (), notes)
-    drawn = np.maximum(-listed_mva(job, values).real[:, places], 0) + 0.0
+    setpoints, market = listed_mva(job, values), job.profile_map.market(job.market, values)
+    if market.schedule == "added" and len(traded := market.transactions):
+        legs = leg_power_mva(replace(job.changes.transactions, mw=traded.mw, mvar=traded.mvar))
+        setpoints[:, setpoints.shape[1] - legs.shape[1] :] = legs
+    drawn = np.maximum(-setpoints.real[:, places], 0) + 0.0
     # The network's own note has the case's load, and not the interval's.
     notes = tuple(
         Note(note.kind, f"{note.partition(': left out')[0]}, so {drawn[0].sum():,.6g} MW of load are unsupplied.")

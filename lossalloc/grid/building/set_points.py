@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats
-from lossalloc.grid.description import Grid
+from lossalloc.arrays import Complexes, Floats, ratio
+from lossalloc.grid.description import CapabilityTable, Grid
 
 
 def scheduled_mva(grid: Grid, reactive_limits: bool) -> Complexes:
@@ -23,18 +23,26 @@ def reactive_range_mvar(grid: Grid) -> tuple[Floats, Floats]:
     least, most = elements.min_q_mvar.copy(), elements.max_q_mvar.copy()
     if not len(curves):
         return least, most
-    order = np.lexsort([curves.p_mw, curves.element])
-    owner, first, count = np.unique(curves.element[order], return_index=True, return_counts=True)
-    active = elements.power_mva.real
-    passed = np.add.reduceat((curves.p_mw <= active[curves.element])[order].astype(int), first)
-    below, above = order[first + np.maximum(passed - 1, 0)], order[first + np.minimum(passed, count - 1)]
+    owner = np.unique(curves.element)
+    least[owner], most[owner] = curve_range_mvar(curves, elements.power_mva.real[owner])
+    return least, most
+
+
+def curve_range_mvar(curves: CapabilityTable, p_mw: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest Q at `p_mw`. All are (..., curves), in the order of their elements."""
+    curves = curves.take(np.lexsort([curves.p_mw, curves.element]))
+    _, first, curve, count = np.unique(curves.element, True, True, True)
+    passed = np.add.reduceat((curves.p_mw <= p_mw[..., curve]).astype(int), first, axis=-1)
+    below, above = first + np.maximum(passed - 1, 0), first + np.minimum(passed, count - 1)
     width = np.where(curves.is_stepped[below], 0, curves.p_mw[above] - curves.p_mw[below])
-    along = np.divide(active[owner] - curves.p_mw[below], width, out=np.zeros(len(owner)), where=width > 0)
-    for limit, points in ((least, curves.min_q_mvar), (most, curves.max_q_mvar)):
+    along = ratio(p_mw - curves.p_mw[below], width)
+
+    def read(points: Floats) -> Floats:
         with np.errstate(invalid="ignore"):  # where a point has no limit
             between = points[below] * (1 - along) + points[above] * along
-        limit[owner] = np.where(along > 0, between, points[below])
-    return least, most
+        return np.where((along > 0) & (points[below] != points[above]), between, points[below])
+
+    return read(curves.min_q_mvar), read(curves.max_q_mvar)
 
 
 def shunt_mva(grid: Grid) -> Complexes:

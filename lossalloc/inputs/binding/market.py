@@ -7,6 +7,7 @@ import scipy.sparse as sp
 
 from lossalloc.arrays import Floats, Ints, Sparse, texts
 from lossalloc.grid.description import Grid
+from lossalloc.grid.network import DEAD
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.binding.groups import bid_owners
 from lossalloc.inputs.binding.pool_costs import bind_pool_costs
@@ -23,7 +24,8 @@ def bind_market(binder: Binder, grid: Grid) -> Market:
     transactions = _transactions(binder, bids)
     zetas = np.full(binder.network.node_count, np.nan)
     for label, zeta in spec.zetas.items():
-        zetas[binder.network.buses.node[binder.bus(label, "zetas", label)]] = zeta
+        if (node := binder.network.buses.node[binder.bus(label, "zetas", label)]) != DEAD:
+            zetas[node] = zeta
     return Market(
         transactions=transactions,
         schedule=spec.schedule,
