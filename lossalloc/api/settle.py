@@ -19,8 +19,9 @@ from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.errors import InputError
 from lossalloc.grid.reference import GENERATION, LOAD, SLACK, find_reference
 from lossalloc.inputs.binding.profiles import bind_profiles, check_amounts
+from lossalloc.inputs.changing_setup import ChangingSetup, load_changing_setup
 from lossalloc.inputs.profiles import Profiles, open_profiles
-from lossalloc.inputs.setup import Setup, load_setup
+from lossalloc.inputs.setup import Setup
 from lossalloc.methods.base import GENERATOR_SHARE
 from lossalloc.methods.parties import allocates_to_transactions
 from lossalloc.report.formats.json import to_json
@@ -31,6 +32,7 @@ from lossalloc.settlement.loss_factors import factor_tables
 from lossalloc.settlement.procedure import settle_missing
 from lossalloc.settlement.statement import Statement, StatementProvenance
 from lossalloc.settlement.stored import load_statement, store_statement
+from lossalloc.settlement.supply import unsupplied_fields
 from lossalloc.settlement.totals import Totals
 from lossalloc.settlement.trial import try_method
 
@@ -64,9 +66,10 @@ def settle(
     check_usable(Path(output))
     table = open_profiles(profiles, timezone=timezone, date_order=date_order, decimal=decimal)
     with _checking_meanwhile(table, is_wanted=not (Path(output) / MANIFEST).exists()):
-        setup = load_setup(case, request.spec)
+        changing = load_changing_setup(case, request.spec, table)
+        setup = changing.case
         request = request.for_case(setup.network)
-        job, notes = _job(request, setup, table, str(reference), by, overrides_price=price is not None)
+        job, notes = _job(request, changing, table, str(reference), by, overrides_price=price is not None)
     origin = StatementProvenance(
         **asdict(provenance(setup)),
         profiles=table.name,
@@ -109,9 +112,15 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
 
 
 def _job(
-    request: Request, setup: Setup, profiles: Profiles, reference: str, by: str | None, overrides_price: bool
+    request: Request,
+    changing: ChangingSetup,
+    profiles: Profiles,
+    reference: str,
+    by: str | None,
+    overrides_price: bool,
 ) -> tuple[Job, tuple[str, ...]]:
-    network, (profile_map, notes) = setup.network, bind_profiles(setup, profiles)
+    setup = changing.case
+    network, (profile_map, notes) = setup.network, bind_profiles(changing.listed, profiles)
     if overrides_price and profile_map.price_column is not None:
         profile_map = replace(profile_map, price_column=None)
         notes += (f"The price of {request.price:g} takes the place of the column price.",)
@@ -124,8 +133,9 @@ def _job(
         balancing=setup.balancing,
         market=setup.market,
         profile_map=profile_map,
-        listed=network,
-        element_rows=np.arange(len(network.elements.node)),
+        listed=changing.listed.network,
+        element_rows=changing.element_rows,
+        changes=changing.changes,
         by=_rows(request, setup, by),
         method_name=request.method.name,
         options=request.options(request.method.options),
@@ -213,6 +223,7 @@ def _statement(job: Job, origin: StatementProvenance, totals: Totals, notes: tup
         intervals=job.intervals,
         complete=not failures,
         **totals.of_loss(),
+        **unsupplied_fields(job, totals.sums),
         reference=job.reference.name,
         factors=factors,
         zone_factors=zone_factors,

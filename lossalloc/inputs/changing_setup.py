@@ -11,12 +11,14 @@ from lossalloc.grid.building import build_network
 from lossalloc.grid.building.labels import Labels
 from lossalloc.grid.description import CapabilityTable, Grid
 from lossalloc.grid.network import Settings
+from lossalloc.grid.newton import solve
+from lossalloc.grid.slack import with_slack_fixed
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.binding.grid_columns import bind_grid_columns, voltage_followers
 from lossalloc.inputs.binding.power_flow import chosen_slack_weights
 from lossalloc.inputs.cases import Case
 from lossalloc.inputs.profiles import Profiles
-from lossalloc.inputs.setup import Setup, bind_spec, build_case, with_old_slack_fixed
+from lossalloc.inputs.setup import Setup, bind_spec, build_case
 from lossalloc.inputs.spec import Spec
 from lossalloc.notes import as_note
 from lossalloc.settlement.grid_changes import NOT_LISTED, Bound, GridChanges, Setting
@@ -69,8 +71,20 @@ def load_changing_setup(source: Any, spec: Spec, profiles: Profiles) -> Changing
     return ChangingSetup(setup, listed, changes, listed_places(listed.network, place, built, setup.network))
 
 
+def with_old_slack_fixed(setup: Setup) -> Setup:
+    if setup.balancing is None:
+        return setup
+    return replace(setup, network=with_slack_fixed(setup.network, solve(setup.balancing)))
+
+
 def _bind(
-    case: Case, spec: Spec, numbering: str, settings: Settings, labels: Labels, known: frozenset[str], grid: Grid
+    case: Case,
+    spec: Spec,
+    numbering: str,
+    settings: Settings,
+    labels: Labels,
+    known: frozenset[str],
+    grid: Grid,
 ) -> Bound:
     built = build_network(grid, case.name, settings, labels)
     setup = bind_spec(case, spec, numbering, built, has_outages=True)

@@ -96,7 +96,9 @@ class GridChanges:
         delivered = np.abs(flow) * (1 - lines.loss_fraction) - lines.loss_mw
         for rows, is_sending in ((lines.from_element, flow > 0), (lines.to_element, flow <= 0)):
             power = np.where(is_sending, -np.abs(flow), delivered)
-            power = np.where(table.clips_p[rows], power.clip(table.min_p_mw[rows], table.max_p_mw[rows]), power)
+            power = np.where(
+                table.clips_p[rows], power.clip(table.min_p_mw[rows], table.max_p_mw[rows]), power
+            )
             is_listed = self.place[rows] != NOT_LISTED
             listed_mva.real[:, self.place[rows[is_listed]]] = power[:, is_listed]
         if (is_fixed := ~table.holds_voltage[self._curved]).any():

@@ -93,7 +93,8 @@ def _variant(listed: Network, changes: GridChanges, bound: Bound, idle_rows: Int
     return Variant(
         is_out=is_out,
         is_idle=is_idle,
-        is_unsupplied=among(built.unsupplied_rows) | (is_leg & (built.network.buses.node[elements.bus] == DEAD)),
+        is_unsupplied=among(built.unsupplied_rows)
+        | (is_leg & (built.network.buses.node[elements.bus] == DEAD)),
         curtailment=bound.curtailment,
         notes=notes,
     )

@@ -31,7 +31,10 @@ def unsupplied_load(job: Job, values: Floats) -> Figures:
     drawn = np.maximum(-setpoints.real[:, places], 0) + 0.0
     # The network's own note has the case's load, and not the interval's.
     notes = tuple(
-        Note(note.kind, f"{note.partition(': left out')[0]}, so {drawn[0].sum():,.6g} MW of load are unsupplied.")
+        Note(
+            note.kind,
+            f"{note.partition(': left out')[0]}, so {drawn[0].sum():,.6g} MW of load are unsupplied.",
+        )
         if isinstance(note, Note) and note.kind == "dead buses"
         else note
         for note in notes
@@ -45,7 +48,9 @@ def unsupplied_fields(job: Job, sums: MonthlySums) -> dict[str, Any]:
     if job.changes is None or not job.changes.can_cut_off:
         return {}
     elements = job.listed.elements
-    energy = sums.by_month(UNSUPPLIED)[1].get("unsupplied_mwh", np.zeros((1, len(elements.label)))).sum(axis=0)
+    energy = (
+        sums.by_month(UNSUPPLIED)[1].get("unsupplied_mwh", np.zeros((1, len(elements.label)))).sum(axis=0)
+    )
     cut = np.flatnonzero(energy)
     columns = {"bus": job.listed.buses.label[elements.bus[cut]], "unsupplied_mwh": energy[cut]}
     table = pd.DataFrame(columns, index=pd.Index(elements.label[cut], name="load"))

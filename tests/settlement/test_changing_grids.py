@@ -44,10 +44,14 @@ def assert_equals_runs(folder, net, spec, columns, method="tracing", **pandapowe
         changed = on_grid(net, columns, row)
         run = lossalloc.run(changed, spec, method=method)
         shares = rows.set_index(rows["party"].astype(str))["loss_mw"]
-        np.testing.assert_allclose(shares, run.allocation["loss_mw"].reindex(shares.index).fillna(0), atol=1e-6)
+        np.testing.assert_allclose(
+            shares, run.allocation["loss_mw"].reindex(shares.index).fillna(0), atol=1e-6
+        )
         assert statement.series["loss_mw"][row] == pytest.approx(run.total_loss_mw, abs=1e-6)
         if (spec or {}).get("schedule") != "added":
-            assert run.total_loss_mw == pytest.approx(pandapower_loss(changed, **pandapower_settings), abs=1e-6)
+            assert run.total_loss_mw == pytest.approx(
+                pandapower_loss(changed, **pandapower_settings), abs=1e-6
+            )
     return statement
 
 
@@ -110,7 +114,12 @@ def test_capability_curves_follow_the_mw(tmp_path):
     net = ring()
     pp.create_sgen(net, 40, 10, 30)
     net["q_capability_curve_table"] = pd.DataFrame(
-        {"id_q_capability_curve": 0, "p_mw": [0, 50, 100.0], "q_min_mvar": [-30, -20, -2.0], "q_max_mvar": [40, 25, 2.0]}
+        {
+            "id_q_capability_curve": 0,
+            "p_mw": [0, 50, 100.0],
+            "q_min_mvar": [-30, -20, -2.0],
+            "q_max_mvar": [40, 25, 2.0],
+        }
     )
     for table in (net.gen, net.sgen):
         table[["id_q_capability_characteristic", "curve_style"]] = [[0, "straightLineYValues"]]
@@ -163,14 +172,20 @@ def test_the_slack_bus_stays_the_slack(tmp_path):
     columns = {"ext_grid.0.in_service": [1, 0, 0], "gen.1.in_service": [1, 1, 0]}
     statement = settled(tmp_path, net, None, columns, method="pro-rata", by="element")
     assert list(statement.series["loss_mw"]) == pytest.approx([pandapower_loss(net)] * 3)
-    output = pd.read_parquet(tmp_path / "out" / "allocation").pivot(index="time", columns="party")["generation_mw"]
+    output = pd.read_parquet(tmp_path / "out" / "allocation").pivot(index="time", columns="party")[
+        "generation_mw"
+    ]
     balance = 100 + pandapower_loss(net)
     assert list(output["ext_grid.0"]) == pytest.approx([balance - 20, 0, balance])
     assert any("its bus stays the slack" in note for note in statement.notes)
 
 
 def test_the_specs_slack_stays_the_slack(tmp_path):
-    spec = {"schedule": "added", "transactions": [{"mw": 9, "sellers": "B", "buyers": "E"}], "power_flow": {"slack": "C"}}
+    spec = {
+        "schedule": "added",
+        "transactions": [{"mw": 9, "sellers": "B", "buyers": "E"}],
+        "power_flow": {"slack": "C"},
+    }
     statement = settled(tmp_path, ring(), spec, {"gen.0.in_service": [0, 0], "gen.0.p_mw": [50, 0]})
     net = ring()
     net.gen["in_service"] = False
@@ -198,10 +213,16 @@ def test_workers_give_the_same_bytes(tmp_path):
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
-        ({"trafo.0.tap_pos": [0, 10]}, "10 is not possible here. In the case, this tap changer has the positions -9 to 9"),
+        (
+            {"trafo.0.tap_pos": [0, 10]},
+            "10 is not possible here. In the case, this tap changer has the positions -9 to 9",
+        ),
         ({"gen.0.vm_pu": [1, 112]}, "112 is not possible here. Give it per unit"),
         ({"line.spurr.in_service": [1, 0]}, "no line 'spurr'. Did you mean 'spur'"),
-        ({"branch.D-F.in_service": [1, 0], "line.6.in_service": [1, 0]}, "same quantity as the column 'branch.D-F"),
+        (
+            {"branch.D-F.in_service": [1, 0], "line.6.in_service": [1, 0]},
+            "same quantity as the column 'branch.D-F",
+        ),
     ],
 )
 def test_impossible_columns_are_refused(tmp_path, columns, message):

@@ -51,7 +51,9 @@ def bind_grid_columns(built: BuiltNetwork, profiles: Profiles) -> GridColumns:
         f"{name_some(headers)} {'has' if len(headers) == 1 else 'have'} no effect: {reason}."
         for reason, headers in binding.idle.items()
     )
-    return GridColumns(tuple(Setting(*key, *pair) for key, pair in settings.items()), dc_lines, dc_columns, notes)
+    return GridColumns(
+        tuple(Setting(*key, *pair) for key, pair in settings.items()), dc_lines, dc_columns, notes
+    )
 
 
 class _Binding:
@@ -100,7 +102,9 @@ class _Binding:
         changers, steps = self._grid.tap_changers, self._grid.tap_steps
         rows = np.flatnonzero(np.isin(changers.branch, branches))
         if not len(rows):
-            self.idle["the case gives the transformer no tap changer that acts"].append(self._headers[position])
+            self.idle["the case gives the transformer no tap changer that acts"].append(
+                self._headers[position]
+            )
             return
         rows = rows[changers.number[rows] == changers.number[rows].min()]
         self._set("tap_changers", "position", rows.tolist(), position)
@@ -166,7 +170,9 @@ class _Binding:
     def _between(self, identifier: str) -> Ints:
         branches, bus_rows = self._grid.branches, np.flatnonzero(~self._grid.buses.is_star_point)
         for cut in (place for place, letter in enumerate(identifier) if letter == "-"):
-            first, second = (self._bus_labels.find(end.strip()) for end in (identifier[:cut], identifier[cut + 1 :]))
+            first, second = (
+                self._bus_labels.find(end.strip()) for end in (identifier[:cut], identifier[cut + 1 :])
+            )
             if first is not None and second is not None:
                 ends = np.sort([branches.from_bus, branches.to_bus], axis=0).T
                 return np.flatnonzero((ends == np.sort(bus_rows[[first, second]])).all(axis=1))

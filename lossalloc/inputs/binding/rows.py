@@ -12,9 +12,13 @@ from lossalloc.inputs.binding.names import ALSO_GENERATORS, Directory, UnknownNa
 class Rows:
     """The things of one kind. A DC line or a three-winding transformer has several rows."""
 
-    def __init__(self, grid: Grid, case: str, kind: str, table: ElementTable | BranchTable | SwitchTable) -> None:
+    def __init__(
+        self, grid: Grid, case: str, kind: str, table: ElementTable | BranchTable | SwitchTable
+    ) -> None:
         self._case, self._kind, self._index_word, self._table = case, kind, grid.wording.index, table
-        self._members = np.arange(len(table)) if isinstance(table, SwitchTable) else np.flatnonzero(table.kind == kind)
+        self._members = (
+            np.arange(len(table)) if isinstance(table, SwitchTable) else np.flatnonzero(table.kind == kind)
+        )
         rows = defaultdict(list)
         for row in self._members.tolist():
             for identifier in filter(None, dict.fromkeys((table.index[row], table.name[row]))):
