@@ -37,7 +37,7 @@ def solve_block(job: Job, values: Floats, solver: BlockSolver) -> tuple[Study, d
 
 
 def listed_mva(job: Job, values: Floats) -> Complexes:
-    """(intervals, listed elements): their set-points. Added transactions' legs are left as the spec has them."""
+    """(intervals, listed elements): their set-points. Added legs are left as the spec has them."""
     standing = job.listed.elements.setpoint_mva
     if job.changes is None or job.variant is None:
         return job.profile_map.element_mva(standing, values)

@@ -63,7 +63,7 @@ class Grids:
 
 
 def listed_places(listed: Network, place: Ints, built: BuiltNetwork, network: Network) -> Ints:
-    """Where each element of `network`, which is that of `built` and any added legs, stands among the listed."""
+    """Where each element of `network`, that of `built` with any added legs, stands among the listed."""
     own, elements = place[built.element_rows], network.elements
     first_leg = int(place.max()) + 1
     by_label = {label: leg for leg, label in enumerate(listed.elements.label[first_leg:], first_leg)}

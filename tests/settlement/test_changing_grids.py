@@ -100,7 +100,7 @@ def test_taps_on_either_side_and_from_tables(tmp_path, side):
     middle, low = pp.create_bus(net, 20, name="H"), pp.create_bus(net, 10, name="I")
     pp.create_loads(net, [middle, low], [9, 6], [2, 1])
     pp.create_transformer3w(net, 50, middle, low, "63/25/38 MVA 110/20/10 kV", tap_pos=2)
-    net.trafo3w[["tap_side", "tap_dependency_table", "id_characteristic_table"]] = [[side, True, 0]]
+    net.trafo3w = net.trafo3w.assign(tap_side=side, tap_dependency_table=True, id_characteristic_table=0)
     net["trafo_characteristic_table"] = pd.DataFrame(
         {"id_characteristic": 0, "step": [1, 2, 3], "voltage_ratio": [0.98, 1.02, 1.04], "angle_deg": 0.0}
         | {f"vk_{s}_percent": [10, 11, 12.5] for s in ("hv", "mv", "lv")}
