@@ -42,7 +42,10 @@ class Setup:
 
 def load_setup(source: Any, spec: Spec) -> Setup:
     case, numbering, built = build_case(source, spec)
-    setup = bind_spec(case, spec, numbering, built)
+    return with_old_slack_fixed(bind_spec(case, spec, numbering, built))
+
+
+def with_old_slack_fixed(setup: Setup) -> Setup:
     if setup.balancing is None:
         return setup
     return replace(setup, network=with_slack_fixed(setup.network, solve(setup.balancing)))

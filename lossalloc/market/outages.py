@@ -29,13 +29,17 @@ class Curtailment:
         )
 
 
-def within_reach(market: Market, network: Network) -> tuple[Market, Curtailment, list[Note]]:
+def within_reach(market: Market, network: Network) -> tuple[Market, Curtailment | None, list[Note]]:
     """The market on live buses, still with its full amounts; by how much to cut those; and notes on it.
 
     A transaction stays in the island where most of it can flow: the lesser of its sellers' and its buyers'
     shares there. What is cut off altogether stands at a live bus, with no MW.
     """
     transactions, bids, node = market.transactions, market.bids, network.buses.node
+    traded = transactions.sellers, transactions.buyers, transactions.loss_suppliers, transactions.own_shares
+    used = np.concatenate([bids.bus, *(shares.indices for shares in traded)])
+    if not len(used) or (network.island_count == 1 and (node[used] != DEAD).all()):
+        return market, None, []
     bus_island = np.where(node == DEAD, network.island_count, network.nodes.island[node])
     is_offered = node[bids.bus] != DEAD
     stand_in = np.concatenate([bids.bus[is_offered], np.flatnonzero(node != DEAD)])[0]

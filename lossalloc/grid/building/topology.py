@@ -105,7 +105,9 @@ def _components(count: int, links: Ints) -> Ints:
 
 def _sorted(rows: Ints, kind: Texts, kinds: tuple[str, ...], part: Texts, parts: tuple[str, ...]) -> Ints:
     def ranks(words: Texts, order: tuple[str, ...]) -> Ints:
-        rank = {word: position for position, word in enumerate(order)}
-        return np.array([rank.get(word, len(order)) for word in words[rows].tolist()], np.int64)
+        # Rows of a kind mostly stand together, so only the first of each run is looked up.
+        firsts = np.flatnonzero(np.append(True, words[1:] != words[:-1])[: len(words)])
+        found = [order.index(word) if word in order else len(order) for word in words[firsts]]
+        return np.repeat(np.array(found, np.int64), np.diff(firsts, append=len(words)))[rows]
 
     return rows[np.lexsort([ranks(part, parts), ranks(kind, kinds)])]

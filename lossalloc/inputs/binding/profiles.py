@@ -9,6 +9,7 @@ import numpy as np
 
 from lossalloc.errors import MOST_PROBLEMS_SHOWN, InputError, name_some
 from lossalloc.grid.description import Grid
+from lossalloc.inputs.binding.grid_columns import changes_grid
 from lossalloc.inputs.binding.names import ALSO_GENERATORS, Directory, UnknownNameError
 from lossalloc.inputs.profiles import Column, Profiles
 from lossalloc.inputs.setup import Setup
@@ -143,6 +144,8 @@ def bind_profiles(setup: Setup, profiles: Profiles) -> tuple[ProfileMap, tuple[s
     """What the columns drive, and notes on those that drive nothing."""
     binding, single, problems = _Binding(setup), {}, []
     for position, column in enumerate(profiles.columns):
+        if changes_grid(column):
+            continue
         try:
             if column.kind in ("price", "metered_loss_mw"):
                 single[column.kind] = position

@@ -24,7 +24,9 @@ class Rows:
             for identifier in filter(None, dict.fromkeys((table.index[row], table.name[row]))):
                 rows[identifier].append(row)
         taken = {"", *rows}
-        for row in np.flatnonzero(np.isin(table.kind, ALSO_GENERATORS)).tolist() if kind == "gen" else ():
+        for row in (
+            np.flatnonzero(np.isin(grid.elements.kind, ALSO_GENERATORS)).tolist() if kind == "gen" else ()
+        ):
             if table.name[row] not in taken:
                 rows[table.name[row]].append(row)
         self._directory, self._rows = Directory(rows), list(rows.values())
