@@ -172,6 +172,16 @@ def test_a_series_capacitor_that_the_stored_state_bypasses():
     assert "bypassed" in solved.notes
 
 
+@pytest.mark.parametrize("ratio", [1, 225 / 220])
+def test_the_stored_voltages_tell_whether_a_line_transforms(ratio):
+    model = feeder().node("B", 225).set("D", p=0, q=0).store(A=225, B=225 * ratio)
+    assert Solved(model).kv["B"] == close_to(225 * ratio)
+
+
+def test_the_stored_voltages_tell_where_the_magnetising_current_flows():
+    assert Solved(step_down(b=-1e-4).store(A=225, B=112.5)).kv["B"] == close_to(112.5)
+
+
 def test_a_line_open_at_one_end_stays_charged_and_one_out_of_service_does_not():
     model = (
         feeder().equipment("ACLineSegment", "M", "A", "B", r=5, x=25, bch=1e-3).set("M.2", connected=False)
@@ -259,7 +269,24 @@ def test_each_island_has_one_slack():
     )
     solved = Solved(model)
     assert list(solved.grid.elements.name[solved.grid.elements.is_slack]) == ["G", "J", "K"]
-    assert "power of SynchronousMachine H is fixed" in solved.notes
+    assert "SynchronousMachine H has a fixed power" in solved.notes
+
+
+def test_an_island_that_the_stored_state_has_solved_gets_a_slack():
+    model = feeder().node("C", 110).machine("I", "C", 110).node("E", 110).machine("K", "E", 110).store(C=110)
+    elements = Solved(model).grid.elements
+    assert list(elements.name[elements.is_slack]) == ["G", "I"]
+
+
+def test_a_slack_that_the_stored_state_shares_is_shared(saved):
+    at_b = far_end_kv(90 + 50j)
+    model = feeder().machine("H", "B", abs(at_b), p=40).set("G", p=-80).store(A=225, B=at_b)
+    for machine, mw in [("G", 90 + feeder_loss(90 + 50j)), ("H", 60)]:
+        model.add("SvPowerFlow", f"{machine} flow", "SV", Terminal=f"{machine}.1", p=-mw, q=0)
+    path = saved("model.zip", zipped(model.files()))
+    assert lossalloc.run(path, method="pro-rata").total_loss_mw == close_to(feeder_loss(90 + 50j))
+    alone = lossalloc.run(path, {"power_flow": {"distributed_slack": False}}, method="pro-rata")
+    assert alone.total_loss_mw > 1.1 * feeder_loss(90 + 50j)
 
 
 def test_the_injections_at_a_border_count_only_while_one_side_is_missing():

@@ -16,11 +16,12 @@ from lossalloc.grid.description import (
     TapStepTable,
     Wording,
 )
-from lossalloc.inputs.cases.cgmes import checks, witness
+from lossalloc.inputs.cases.cgmes import checks, operation
 from lossalloc.inputs.cases.cgmes.direct_current import converters
 from lossalloc.inputs.cases.cgmes.injections import injections, shunt_steps
 from lossalloc.inputs.cases.cgmes.lines import lines, switches
 from lossalloc.inputs.cases.cgmes.model import Model
+from lossalloc.inputs.cases.cgmes.readings import best_reading
 from lossalloc.inputs.cases.cgmes.regulation import capability_curve
 from lossalloc.inputs.cases.cgmes.rows import BASE_MVA
 from lossalloc.inputs.cases.cgmes.slack import with_slacks
@@ -59,9 +60,11 @@ def describe(model: Model) -> Grid:
         defaults=Defaults(reactive_limits=True, releases_limits=True),
         wording=WORDING,
     )
-    grid = witness.best_reading(grid, equipment, list(transformers.changers), model)
-    grid = witness.with_stored_converter_power(grid, equipment, model)
-    grid = witness.with_limits_as_stored(with_slacks(grid, equipment, topology), equipment, model)
+    grid = best_reading(grid, equipment, list(transformers.changers), model)
+    grid = operation.with_stored_converter_power(grid, equipment, model)
+    grid = with_slacks(grid, equipment, topology)
+    grid = operation.with_limits_as_stored(grid, equipment, model)
+    grid = operation.with_slack_shared_as_stored(grid, equipment, model)
     return replace(grid, dc_lines=_dc_lines(grid.elements))
 
 

@@ -29,7 +29,9 @@ def require_profiles(model: Model) -> None:
     if not any(terminal.text("ConductingEquipment") for terminal in model.all("Terminal")):
         raise InputError(f"{model.name}: no CGMES profile EQ (equipment). {REMEDY}")
     powered = model.all("EnergyConsumer", "ConformLoad", "NonConformLoad", "SynchronousMachine")
-    described = {one.document for one in powered if one.text("p") or one.profile == "SSH"}
+    terminals = filter(None, (flow.link("Terminal") for flow in model.all("SvPowerFlow")))
+    solved = {terminal.link("ConductingEquipment") for terminal in terminals}
+    described = {one.document for one in powered if one.text("p") or one.profile == "SSH" or one in solved}
     if bare := sorted({one.document for one in powered} - described):
         raise InputError(
             f"{model.name}: no CGMES profile SSH (steady-state hypothesis) for {bare[0]}. {REMEDY}"

@@ -104,7 +104,7 @@ def _scheduled_mw(converter: Resource, row: Row, voltage_kv: float) -> float:
     direction = {"rectifier": 1, "inverter": -1}.get(converter.choice("operatingMode"))
     if control == "activePower" or control.startswith("pPcc"):
         target = converter.number("targetPpcc", 0) or converter.number("p", 0)
-        return math.copysign(target, direction or target)
+        return math.copysign(target, direction or converter.number("p", 0) or target)
     if control == "dcCurrent" and direction and math.isfinite(voltage_kv):
         return direction * abs(converter.number("targetIdc", 0)) / 1000 * voltage_kv
     return converter.number("p", 0) or math.nan
@@ -122,7 +122,9 @@ def _operation(converter: Resource, row: Row, drawn_mw: float, topology: Topolog
     control = converter.choice("qPccControl")
     drawn_mvar = -row["stored_mva"].imag
     if cmath.isnan(drawn_mvar):
-        drawn_mvar = converter.number("targetQpcc" if control == "reactivePcc" else "q", 0)
+        drawn_mvar = converter.number("q", 0)  # before the target, on whose sign exporters disagree
+        if control == "reactivePcc":
+            drawn_mvar = drawn_mvar or converter.number("targetQpcc", 0)
         if converter.kind == "CsConverter":
             drawn_mvar = drawn_mvar or CONVERTER_MVAR_PER_MW * abs(drawn_mw)
     columns = {"power_mva": -complex(drawn_mw, drawn_mvar)}

@@ -1,4 +1,4 @@
-"""The slack of each island: the machine of the highest reference priority, or that at the reference node."""
+"""The slack of each island, as far as the model tells it."""
 
 import cmath
 import math
@@ -7,72 +7,85 @@ from dataclasses import replace
 
 import numpy as np
 
+from lossalloc.arrays import Bools, Floats, Ints
 from lossalloc.grid.building.topology import live_topology
 from lossalloc.grid.description import Grid
+from lossalloc.inputs.cases.cgmes.balance import with_every_island_fed
 from lossalloc.inputs.cases.cgmes.model import Resource
 from lossalloc.inputs.cases.cgmes.topology import Topology
 
 SOURCES = ("SynchronousMachine", "ExternalNetworkInjection")
+ROUNDING_MW = 1e-3
 
 
-def with_every_island_fed(grid: Grid) -> Grid:
-    """A stand-in whose network holds every island that has an element."""
-    return replace(grid, elements=grid.elements.with_columns(is_slack=True, voltage_setpoint=1.0))
+def balancing_mw(grid: Grid) -> Floats:
+    """What each element of a solved island feeds in by SV beyond what SSH schedules."""
+    elements = grid.elements
+    moved = (elements.stored_mva - elements.power_mva).real
+    is_solved = np.isfinite(grid.buses.stored_voltage[elements.bus])
+    return np.where(is_solved & (np.abs(moved) > ROUNDING_MW), moved, 0)
 
 
 def with_slacks(grid: Grid, equipment: list[Resource], topology: Topology) -> Grid:
     elements, live = grid.elements, live_topology(with_every_island_fed(grid))
-    node = live.bus_node[elements.bus]
-    reference_nodes = {
-        live.bus_node[bus]
-        for island in topology.model.all("TopologicalIsland")
-        for bus in topology.buses_of(island.link("AngleRefTopologicalNode"))
-    }
+    node, model = live.bus_node[elements.bus], topology.model
+    references = [island.link("AngleRefTopologicalNode") for island in model.all("TopologicalIsland")]
+    at_reference = np.isin(node, [live.bus_node[bus] for one in references for bus in topology.buses_of(one)])
+    priority = np.array([one.positive("referencePriority", math.inf) for one in equipment])
+    moved, size = np.abs(balancing_mw(grid)), np.abs(elements.power_mva.real)
     by_island = defaultdict(list)
     for row in live.element_rows:
         if equipment[row].kind in SOURCES or elements.is_slack[row]:
             by_island[live.island[node[row]]].append(row)
 
-    is_slack, power = elements.is_slack.copy(), elements.power_mva.copy()
-    for rows in by_island.values():
-        priority = {row: equipment[row].positive("referencePriority", math.inf) for row in rows}
-        if math.isfinite(highest := min(priority.values())):
-            tied = [row for row in rows if priority[row] == highest]
-        else:
-            tied = [row for row in rows if node[row] in reference_nodes and not is_slack[rows].any()]
-        if not tied:
-            continue
-        first = max(
-            tied,
-            key=lambda row: (node[row] in reference_nodes, elements.holds_voltage[row], abs(power[row].real)),
+    def best(rows: Ints) -> int:
+        return max(
+            rows, key=lambda row: (at_reference[row], elements.holds_voltage[row], moved[row], size[row])
         )
-        # External grids are slacks side by side. Machines of equal priority keep what they were solved to.
-        external = [row for row in tied if elements.kind[row] == "ext_grid"]
-        is_slack[external or [row for row in tied if node[row] == node[first]]] = True
-        for row in (row for row in tied if not is_slack[row]):
+
+    is_slack, power, unmarked = elements.is_slack.copy(), elements.power_mva.copy(), []
+    for rows in map(np.array, by_island.values()):
+        if math.isfinite(highest := priority[rows].min()):
+            tied = rows[priority[rows] == highest]
+        elif is_slack[rows].any():
+            continue
+        elif not len(tied := rows[at_reference[rows]]):
+            unmarked.append(best(rows))
+            continue
+        # External grids are slacks side by side. Machines of equal rank keep what they were solved to.
+        external = tied[elements.kind[tied] == "ext_grid"]
+        is_slack[external if len(external) else tied[node[tied] == node[best(tied)]]] = True
+        for row in tied[~is_slack[tied]]:
             if not cmath.isnan(elements.stored_mva[row]):
                 power[row] = elements.stored_mva[row]
-            topology.model.remark(
-                "Another machine of the same rank is the slack, so the power of {} is fixed.", equipment[row]
-            )
+            model.remark("Another machine of its rank is the slack, so {} has a fixed power.", equipment[row])
 
+    # Without any slack or sign of one, the choice is left to the rule for all formats.
+    if is_slack.any() or moved[unmarked].any():
+        for row in unmarked:
+            if np.isfinite(grid.buses.stored_voltage[elements.bus[row]]):
+                is_slack[row] = True
+                model.remark(
+                    "The model names no slack for the island of {}, which is chosen.", equipment[row]
+                )
+    return _holding(replace(grid, elements=elements.with_columns(power_mva=power)), is_slack, equipment)
+
+
+def _holding(grid: Grid, is_slack: Bools, equipment: list[Resource]) -> Grid:
+    """The grid with these slacks, each of which holds a voltage and its stored angle."""
+    elements = grid.elements
     voltage = grid.buses.stored_voltage[elements.bus]
     is_stored = np.isfinite(voltage)
     needs_setpoint = is_slack & ~elements.holds_voltage
     for row in np.flatnonzero(needs_setpoint):
         held = "its stored voltage" if is_stored[row] else "1 pu"
-        topology.model.remark(
-            f"The slack {{}} has no voltage control switched on, and holds {held}.", equipment[row]
-        )
+        remark = f"The slack {{}} has no voltage control switched on, and holds {held}."
+        equipment[row].model.remark(remark, equipment[row])
+    magnitude, angle = np.where(is_stored, np.abs(voltage), 1), np.angle(voltage, deg=True)
     elements = elements.with_columns(
         is_slack=is_slack,
-        power_mva=power,
-        voltage_setpoint=np.where(
-            needs_setpoint, np.where(is_stored, abs(voltage), 1), elements.voltage_setpoint
-        ),
-        slack_angle_degree=np.where(
-            is_slack & is_stored, np.angle(voltage, deg=True), elements.slack_angle_degree
-        ),
+        voltage_setpoint=np.where(needs_setpoint, magnitude, elements.voltage_setpoint),
+        slack_angle_degree=np.where(is_slack & is_stored, angle, elements.slack_angle_degree),
         slack_weight=elements.slack_weight if elements.slack_weight.any() else is_slack,
     )
     return replace(grid, elements=elements)
