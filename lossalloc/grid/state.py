@@ -51,8 +51,17 @@ class State(ReadOnlyArrays):
         return self.voltage[..., network.branches.to_node] * np.conj(current, out=current)
 
     @cached_property
+    def from_mw(self) -> Floats:
+        """A copy, as arithmetic on the real parts of a complex array is several times slower."""
+        return self.from_mva.real.copy("K")
+
+    @cached_property
+    def to_mw(self) -> Floats:
+        return self.to_mva.real.copy("K")
+
+    @cached_property
     def branch_loss_mw(self) -> Floats:
-        return self.from_mva.real + self.to_mva.real
+        return self.from_mw + self.to_mw
 
     @cached_property
     def island_loss_mva(self) -> Complexes:
@@ -72,8 +81,8 @@ class State(ReadOnlyArrays):
     def injection_mw(self) -> Floats:
         """What each node sends into its branches: generation less load, with shunts and wards as load."""
         branches, count = self.network.branches, self.network.node_count
-        sent = sum_by(branches.from_node, self.from_mva.real, count)
-        return sent + sum_by(branches.to_node, self.to_mva.real, count)
+        sent = sum_by(branches.from_node, self.from_mw, count)
+        return sent + sum_by(branches.to_node, self.to_mw, count)
 
     @cached_property
     def unscheduled_mva(self) -> Complexes:
@@ -105,15 +114,25 @@ class State(ReadOnlyArrays):
             power -= self.voltage[..., node] * np.conj(current) * network.base_mva
         return power
 
-    def generation_and_load_mw(self, netting: bool) -> tuple[Floats, Floats]:
-        """Each node's generation and load, neither negative.
+    @cached_property
+    def element_sides_mw(self) -> tuple[Floats, Floats]:
+        """What each element generates and what it draws, neither negative.
 
         An element counts by the sign of its power: a pumping plant is load, a negative load generation.
-        With `netting`, only the larger of the two remains at a node, less the smaller.
         """
-        network = self.network
-        node, power, extra = network.elements.node, self.element_mva.real, self.dispatch.extra_mva.real
-        generation = sum_by(node, np.maximum(power, 0), network.node_count) + np.maximum(extra, 0)
-        load = sum_by(node, np.maximum(-power, 0), network.node_count) + np.maximum(-extra, 0)
-        common = np.minimum(generation, load) if netting else 0.0
+        power = self.element_mva.real.copy("K")
+        generation = np.maximum(power, 0)
+        return generation, generation - power
+
+    def generation_and_load_mw(self, netting: bool) -> tuple[Floats, Floats]:
+        """The same by node. With `netting`, only the larger of the two remains, less the smaller."""
+        network, extra = self.network, self.dispatch.extra_mva.real
+        generation, load = (
+            sum_by(network.elements.node, mw, network.node_count) for mw in self.element_sides_mw
+        )
+        if extra.any():
+            generation, load = generation + np.maximum(extra, 0), load + np.maximum(-extra, 0)
+        if not netting:
+            return generation, load
+        common = np.minimum(generation, load)
         return generation - common, load - common

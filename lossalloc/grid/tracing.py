@@ -52,22 +52,20 @@ def without_rounding(network: Network, generation: Floats, load: Floats) -> tupl
 class Sharing:
     """Hands amounts on along the arcs, until the parties at the nodes have kept them all.
 
-    `tail_mw` and `head_mw` are the power at each arc's two ends, and zero on an arc that carries none.
+    `end_mw` is the size of the power at each arc's tail, and `carries` says which arcs lead onward.
     """
 
-    def __init__(self, arcs: Arcs, tail_mw: Floats, head_mw: Floats, party_mw: Floats, island: Ints) -> None:
-        carries = tail_mw > 0
+    def __init__(self, arcs: Arcs, end_mw: Floats, carries: Bools, party_mw: Floats, island: Ints) -> None:
         served = arcs.reversed.reached(party_mw > 0, carries)
-        weight, back = tail_mw, carries & ~served[..., arcs.head]
-        if back.any():
-            way_out = back & arcs.reached(served, back)[..., arcs.tail]
-            weight = tail_mw * ~back + _opposite(head_mw * way_out)
+        into_dead_end = carries & ~served[..., arcs.head]
+        way_back = into_dead_end & arcs.reached(served, into_dead_end)[..., arcs.tail]
+        weight = end_mw * ((carries ^ into_dead_end) | _opposite(way_back))
         through = party_mw + sum_by(arcs.tail, weight, arcs.node_count)
         per_mw = ratio(1, through)
         self._kept, self._stranded = party_mw * per_mw, through == 0
         self._island, self._islands = island, int(island.max()) + 1
         self._of_island = fractions(island, party_mw, self._islands)
-        self._passing = Passing(arcs, weight * per_mw[..., arcs.tail])
+        self._passing = Passing(arcs, np.multiply(weight, per_mw[..., arcs.tail], out=weight))
 
     def spread(self, amount: Floats) -> Floats:
         """By node: what the party there ends up with, of the `amount` placed on each node."""
@@ -112,7 +110,7 @@ class Flows:
         network = state.network
         ends = network.branches.from_node, network.branches.to_node
         sides = active_sides_mw(state, netting)
-        return cls(*ends, state.from_mva.real, state.to_mva.real, *sides, network.nodes.island)
+        return cls(*ends, state.from_mw, state.to_mw, *sides, network.nodes.island)
 
     @property
     def direction(self) -> Ints:
@@ -128,14 +126,12 @@ class Flows:
     @cached_property
     def upstream(self) -> Sharing:
         """Towards the generators: Bialek's net flows."""
-        return Sharing(
-            self.arcs, self._received_mw, _opposite(self._sent_mw), self.generation_mw, self.island
-        )
+        return Sharing(self.arcs, self._end_mw, _opposite(self._carries), self.generation_mw, self.island)
 
     @cached_property
     def downstream(self) -> Sharing:
         """Towards the loads: Bialek's gross flows."""
-        return Sharing(self.arcs, self._sent_mw, _opposite(self._received_mw), self.load_mw, self.island)
+        return Sharing(self.arcs, self._end_mw, self._carries, self.load_mw, self.island)
 
     def loss_at_ends(self, downstream: bool) -> tuple[Floats, Floats]:
         """Each branch's loss, placed on its from node and its to node, to be handed on from there."""
@@ -154,22 +150,16 @@ class Flows:
         return sp.csr_array((mix.data * self.load_mw[load], (mix.row, load)), shape=(count, count))
 
     @cached_property
-    def _entering_mw(self) -> Floats:
-        return np.concatenate([self.from_mw, self.to_mw], axis=-1)
+    def _end_mw(self) -> Floats:
+        entering = np.concatenate([self.from_mw, self.to_mw], axis=-1)
+        return np.abs(entering, out=entering)
 
     @cached_property
     def _carries(self) -> Bools:
-        return (self._entering_mw > IDLE_MW) & _opposite(self._entering_mw < -IDLE_MW)
-
-    @cached_property
-    def _sent_mw(self) -> Floats:
-        """By arc: what its tail sends into a branch that carries power."""
-        return self._entering_mw * self._carries
-
-    @cached_property
-    def _received_mw(self) -> Floats:
-        """By arc: what its tail receives from such a branch."""
-        return -self._entering_mw * _opposite(self._carries)
+        """By arc: power enters at its tail, and leaves at its head."""
+        forward = (self.from_mw > IDLE_MW) & (self.to_mw < -IDLE_MW)
+        backward = (self.to_mw > IDLE_MW) & (self.from_mw < -IDLE_MW)
+        return np.concatenate([forward, backward], axis=-1)
 
 
 def _opposite(by_arc: NDArray[Any]) -> NDArray[Any]:

@@ -14,6 +14,7 @@ from lossalloc.grid.reference import SLACK, Reference
 from lossalloc.grid.sensitivity import Marginals
 from lossalloc.grid.slack import with_one_reference
 from lossalloc.grid.state import State
+from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.intervals import Rows, prefaced
 from lossalloc.market.limits import Limits
 from lossalloc.market.pool_costs import PoolCosts
@@ -104,6 +105,12 @@ class Study:
         remainder = self.state.injection_mw - transactions.node_mva(network).real
         pools = sum_by(network.nodes.island, remainder * per_mw, network.island_count)
         return np.concatenate([transactions.mw * traded, pools], axis=-1)
+
+    @cached_property
+    def element_volumes(self) -> dict[str, Floats]:
+        """(..., elements): what each generates and draws, without what is only rounding error."""
+        sides = zip(("generation_mw", "load_mw"), self.state.element_sides_mw, strict=True)
+        return {name: mw * (mw > IDLE_MW) + 0.0 for name, mw in sides}
 
     @cached_property
     def marginals(self) -> Marginals:

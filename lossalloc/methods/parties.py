@@ -6,19 +6,32 @@ A transaction's share goes to buses and zones by `generator_share`, its sellers'
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from lossalloc.arrays import Bools, Floats, Ints, Sparse, Texts, fractions, selection, sum_by, texts, times
+from lossalloc.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    Sparse,
+    Texts,
+    fractions,
+    ratio,
+    selection,
+    sum_by,
+    texts,
+    times,
+)
 from lossalloc.errors import NotApplicableError
 from lossalloc.grid.network import Network
 from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.market.study import Market, Study
 from lossalloc.market.transactions import POOL
 from lossalloc.methods.base import GENERATOR_SHARE, Allocation, Method, Slots
-from lossalloc.methods.sides import both_sides, is_generation
+from lossalloc.methods.sides import is_generation
 
 GROUPINGS = ("transaction", "bus", "element", "zone", "owner")
 SIZES = ("mw", "generation_mw", "load_mw")
@@ -27,24 +40,32 @@ ROUNDING_MW = 1e-9  # a share below it is shown as none
 
 @dataclass(frozen=True)
 class Parties:
-    """A holding is an element's part of a node's slot, or the whole of a transaction's."""
+    """Parties are made of members: elements, or slots. On each side, a member has a part in one slot."""
 
     by: str
     label: Texts
-    holders: Sparse  # (parties, holdings), the same in every interval; each column adds up to 1
-    slot: Ints  # by holding
-    part: Floats  # (..., holdings)
+    members: Sparse | None  # (parties, members), the same in every interval; None where they are the parties
+    slots: tuple[Ints, ...]  # for each side, by member
+    parts: tuple[Floats, ...]  # likewise, (..., members)
     slot_count: int
     sizes: dict[str, Floats]  # (..., parties): their MW, to show beside their loss
 
-    def total(self, by_slot: Floats) -> Floats:
-        """(..., parties)."""
-        return times(self.holders, by_slot[..., self.slot] * self.part)
+    def by_side(self, by_slot: Floats) -> list[Floats]:
+        """(..., parties) for each side."""
+        held = (by_slot[..., slot] * part for slot, part in zip(self.slots, self.parts, strict=True))
+        return [_grouped(self.members, values) for values in held]
 
     @property
     def membership(self) -> Sparse:
-        """(parties, slots), for one state: the matrix of `total`."""
-        return self.holders @ selection(self.slot, self.slot_count, self.part)
+        """(parties, slots), for one state: the part that each party has in each slot."""
+        held = sum(
+            selection(s, self.slot_count, part) for s, part in zip(self.slots, self.parts, strict=True)
+        )
+        return held if self.members is None else self.members @ held
+
+
+def _grouped(members: Sparse | None, values: Floats) -> Floats:
+    return values if members is None else times(members, values)
 
 
 def allocates_to_transactions(method: Method, market: Market) -> bool:
@@ -69,64 +90,42 @@ def parties_of(
     if allocation.slots is Slots.TRANSACTIONS:
         share = GENERATOR_SHARE.default if generator_share is None else generator_share
         return _of_transactions(allocation, study, by or "transaction", share)
-    return _of_nodes(allocation.slots, study, by or "bus")
+    return _of_nodes(allocation, study, by or "bus")
 
 
 def party_columns(allocation: Allocation, parties: Parties) -> dict[str, Floats]:
     """By party: its sizes, its loss, and the method's own columns."""
     loss = allocation.loss_mw * (np.abs(allocation.loss_mw) >= ROUNDING_MW) + 0.0
-    columns, held = dict(parties.sizes), loss[..., parties.slot] * parties.part
+    columns, sides = dict(parties.sizes), parties.by_side(loss)
     if allocation.slots is Slots.SIDES:
-        half = len(parties.slot) // 2
-        columns["generation_loss_mw"] = times(parties.holders[:, :half], held[..., :half])
-        columns["load_loss_mw"] = times(parties.holders[:, half:], held[..., half:])
-        columns["loss_mw"] = columns["generation_loss_mw"] + columns["load_loss_mw"]
-    else:
-        columns["loss_mw"] = times(parties.holders, held)
-    columns |= {name: parties.total(values) for name, values in allocation.columns.items()}
+        columns["generation_loss_mw"], columns["load_loss_mw"] = sides
+    columns["loss_mw"] = reduce(np.add, sides)
+    columns |= {name: reduce(np.add, parties.by_side(values)) for name, values in allocation.columns.items()}
     if allocation.error_terms_mw is not None:
         errors = (parties.membership * allocation.scale) @ allocation.error_terms_mw
         columns["standard_error_mw"] = np.linalg.norm(errors, axis=1)
     return columns
 
 
-def element_shares(slots: Slots, study: Study) -> tuple[Ints, Floats]:
-    """For each element, a slot that it has a part in and that part; with Slots.SIDES, two such rounds."""
+def _element_parts(study: Study, weights: Floats, has_share: Bools, generation: bool | None = None) -> Floats:
+    """Each element's part of its node's slot: on the side of `generation`, of load, or of neither."""
     elements, count = study.network.elements, study.network.node_count
-    # An element that has its node to itself holds all of it.
-    shared = np.flatnonzero(np.bincount(elements.node, minlength=count)[elements.node] > 1)
-    node, power = elements.node[shared], study.state.element_mva[..., shared]
-    feeding, drawing = np.maximum(power.real, 0), np.maximum(-power.real, 0)
-
-    def parts(weights: Floats, members: Bools | bool = True) -> Floats:
-        total = sum_by(node, weights, count)[..., node]
-        found = np.ones_like(study.state.element_mva, float)
-        found[..., shared] = weights / np.maximum(total, IDLE_MW)
-        # Where no active power tells, apparent power does: a synchronous condenser has a share too.
-        rest = np.flatnonzero(np.atleast_2d(total <= IDLE_MW).any(axis=0))
-        nodes, group = np.unique(node[rest], return_inverse=True)
-        weights, apparent = weights[..., rest], np.abs(power[..., rest])
-        on_side = apparent * np.broadcast_to(members, power.shape)[..., rest]
-        for fallback in (on_side, apparent, elements.slack_weight[shared[rest]], 1.0):
-            if (is_told := sum_by(group, weights, len(nodes)) > IDLE_MW).all():
-                break
-            weights = np.where(is_told[..., group], weights, fallback)
-        found[..., shared[rest]] = fractions(group, weights, len(nodes))
-        return found
-
-    if slots is Slots.SIDES:
-        generates = is_generation(power.real, elements.holds_voltage[shared])
-        sides = parts(feeding, generates), parts(drawing, ~generates)
-        return np.concatenate([elements.node, elements.node + count]), both_sides(*sides)
-    net = sum_by(node, power.real, count)[..., node]
-    return elements.node, parts(feeding * (net > IDLE_MW) + drawing * (net < -IDLE_MW))
-
-
-def element_sides_mw(study: Study) -> dict[str, Floats]:
-    """(..., elements): what each generates and draws, without what is only rounding error."""
-    power = study.state.element_mva.real
-    power = power * (np.abs(power) > IDLE_MW)
-    return {"generation_mw": np.maximum(power, 0) + 0.0, "load_mw": np.maximum(-power, 0) + 0.0}
+    total = sum_by(elements.node, weights, count)
+    parts = weights * ratio(1, total)[..., elements.node]
+    # Where no active power tells, apparent power does: a synchronous condenser has a share too.
+    rest = np.flatnonzero(np.atleast_2d((total == 0) & has_share).any(axis=0)[elements.node])
+    if not len(rest):
+        return parts
+    (nodes, group), power = (
+        np.unique(elements.node[rest], return_inverse=True),
+        study.state.element_mva[..., rest],
+    )
+    weights, apparent = weights[..., rest], np.abs(power)
+    is_on_side = generation is None or is_generation(power.real, elements.holds_voltage[rest]) == generation
+    for fallback in (apparent * is_on_side, apparent, elements.slack_weight[rest], 1.0):
+        weights = np.where((sum_by(group, weights, len(nodes)) > IDLE_MW)[..., group], weights, fallback)
+    parts[..., rest] = fractions(group, weights, len(nodes))
+    return parts
 
 
 def element_groups(network: Network, by: str) -> tuple[Texts, Ints]:
@@ -140,17 +139,30 @@ def element_groups(network: Network, by: str) -> tuple[Texts, Ints]:
     return label, bus_row[elements.bus]
 
 
-def _of_nodes(slots: Slots, study: Study, by: str) -> Parties:
-    network = study.network
-    count, rounds = network.node_count, 2 if slots is Slots.SIDES else 1
+def _of_nodes(allocation: Allocation, study: Study, by: str) -> Parties:
+    """A node without elements injects nothing, so it has no share. Any that it got stays unallocated."""
     if by == "transaction":
         raise NotApplicableError("These shares belong to buses. Group by bus, element, zone or owner.")
-    label, element_row = element_groups(network, by)
-    slot, part = element_shares(slots, study)
-    # A node without elements injects nothing, so it has no share. Any that it got stays unallocated.
-    holders = selection(np.tile(element_row, rounds), len(label)).T
-    sizes = {name: sum_by(element_row, mw, len(label)) for name, mw in element_sides_mw(study).items()}
-    return Parties(by, label, holders, slot, part, rounds * count, sizes)
+    node, count = study.network.elements.node, study.network.node_count
+    feeding, drawing = study.element_volumes.values()
+    shares = allocation.loss_mw, *allocation.columns.values()
+    has_share = reduce(np.logical_or, (np.abs(values) >= ROUNDING_MW for values in shares))
+    slots: tuple[Ints, ...]
+    parts: tuple[Floats, ...]
+    if allocation.slots is Slots.SIDES:
+        slots = node, node + count
+        parts = (
+            _element_parts(study, feeding, has_share[..., :count], generation=True),
+            _element_parts(study, drawing, has_share[..., count:], generation=False),
+        )
+    else:
+        net = sum_by(node, feeding - drawing, count)
+        weights = feeding * (net > IDLE_MW)[..., node] + drawing * (net < -IDLE_MW)[..., node]
+        slots, parts = (node,), (_element_parts(study, weights, has_share),)
+    label, element_row = element_groups(study.network, by)
+    members = None if by == "element" else selection(element_row, len(label)).T
+    sizes = {name: _grouped(members, mw) for name, mw in study.element_volumes.items()}
+    return Parties(by, label, members, slots, parts, len(slots) * count, sizes)
 
 
 def _of_transactions(allocation: Allocation, study: Study, by: str, generator_share: float) -> Parties:
@@ -177,9 +189,9 @@ def _of_transactions(allocation: Allocation, study: Study, by: str, generator_sh
     if allocation.has_pool:
         label = texts([*label, f"({POOL})" if POOL in label else POOL])
         sizes = {name: np.insert(values, values.shape[-1], np.nan, axis=-1) for name, values in sizes.items()}
-    holders = sp.csr_array(sp.block_diag([traded, sp.csr_array(pools)]))
-    count = holders.shape[1]
-    return Parties(by, label, holders, np.arange(count), np.ones(count), count, sizes)
+    members = sp.csr_array(sp.block_diag([traded, sp.csr_array(pools)]))
+    count = members.shape[1]
+    return Parties(by, label, members, (np.arange(count),), (np.ones(count),), count, sizes)
 
 
 def _bus_groups(network: Network, by: str) -> tuple[Texts, Ints]:

@@ -97,20 +97,21 @@ class ChunkFigures:
             for name, label in labels.items()
         }
 
-    def _long_table(self, table: str) -> Any:
+    def _long_table(self, name: str) -> Any:
         """A row for each interval and party."""
-        (label, columns), rows = self._by_interval[table], np.flatnonzero(self.is_settled)
+        (label, columns), rows = self._by_interval[name], np.flatnonzero(self.is_settled)
         within = slice(None) if self.is_settled.all() else rows
         party = np.tile(np.arange(len(label), dtype=np.int32), len(rows))
         keys = {
             "time": pa.array(self._chunk.times).take(np.repeat(rows, len(label))),
-            DETAILED[table]: pa.DictionaryArray.from_arrays(party, pa.array(label, pa.string())),
+            DETAILED[name]: pa.DictionaryArray.from_arrays(party, pa.array(label, pa.string())),
         }
-        return pa.table(keys | {name: values[within].ravel() for name, values in columns.items()})
+        table = pa.table(keys | {column: values[within].ravel() for column, values in columns.items()})
+        return table.cast(pa.schema(field.with_nullable(False) for field in table.schema))  # quicker to write
 
 
 def parquet_bytes(table: Any) -> bytes:
     repeating = [field.name for field in table.schema if not pa.types.is_floating(field.type)]
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, use_dictionary=repeating, write_statistics=["time"])
+    pq.write_table(table, sink, use_dictionary=repeating, write_statistics=["time"], write_batch_size=2**16)
     return sink.getvalue().to_pybytes()

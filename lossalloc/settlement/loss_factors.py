@@ -9,7 +9,7 @@ from lossalloc.grid.reference import GENERATION, LOAD, SLACK, find_reference, mo
 from lossalloc.grid.tracing import active_sides_mw
 from lossalloc.gridmap import GridMap, grid_map
 from lossalloc.market.study import Study
-from lossalloc.methods.parties import element_sides_mw, groups
+from lossalloc.methods.parties import groups
 from lossalloc.settlement.figures import Figures, Grouping, Table
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.sums import MonthlySums
@@ -21,7 +21,7 @@ def marginal_losses(job: Job, block: Study) -> Figures:
     """By bus: its marginal loss, and its volumes, plain and times that marginal loss."""
     network = block.network
     itl, bus = times(network.bus_to_node, _marginal_loss(job, block)), network.elements.bus
-    columns = {name: sum_by(bus, mw, itl.shape[1]) for name, mw in element_sides_mw(block).items()}
+    columns = {name: sum_by(bus, mw, itl.shape[1]) for name, mw in block.element_volumes.items()}
     columns |= {f"{side}_itl": columns[f"{side}_mw"] * itl for side in (GENERATION, LOAD)}
     columns |= {"itl": itl, "supplied": np.broadcast_to(1.0 * (network.buses.node != DEAD), itl.shape)}
     return Figures(tables=[Table(columns, {"factors": Grouping(network.buses.label)})])
