@@ -32,7 +32,7 @@ class Folder:
     def __init__(self, path: Path, inputs: Mapping[str, Any]) -> None:
         """A later release may add to `inputs` only what is None unless it is asked for."""
         self.path = path
-        self._build = {"version": __version__, "code_sha256": code_digest()}
+        self._build = this_build()
         self._manifest: dict[str, Any] = {
             "format": FORMAT,
             "build": self._build,
@@ -126,6 +126,10 @@ class Folder:
             write_atomically(self.path / name, data)
         except InputError as error:
             raise InputError(f"{error} The same command then goes on from here.") from None
+
+
+def this_build() -> dict[str, str]:
+    return {"version": __version__, "code_sha256": code_digest()}
 
 
 def check_usable(path: Path) -> None:

@@ -1,0 +1,231 @@
+"""From a settlement's inputs to its job, and from the job's chunks to its statement."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lossalloc.api.prepare import provenance, stored_state_verdict
+from lossalloc.api.request import CaseSource, Request, SpecSource, read_request
+from lossalloc.api.run import why_not_compensated
+from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
+from lossalloc.errors import InputError
+from lossalloc.grid.reference import GENERATION, LOAD, find_reference
+from lossalloc.inputs.binding.profiles import bind_profiles, check_amounts
+from lossalloc.inputs.changing_setup import ChangingSetup, load_changing_setup
+from lossalloc.inputs.profiles import Profiles, open_profiles
+from lossalloc.inputs.setup import Setup
+from lossalloc.methods.base import GENERATOR_SHARE
+from lossalloc.methods.parties import allocates_to_transactions
+from lossalloc.settlement.folder import read_manifest, this_build
+from lossalloc.settlement.job import Job
+from lossalloc.settlement.loss_factors import factor_tables
+from lossalloc.settlement.statement import Statement, StatementProvenance
+from lossalloc.settlement.stored import load_statement
+from lossalloc.settlement.supply import unsupplied_fields
+from lossalloc.settlement.totals import Totals
+from lossalloc.settlement.trial import try_method
+
+_READING = ("timezone", "date_order", "decimal")
+_RULES_OF_FORMAT_ONE = {"overload_tolerance": 0}  # from before they were options
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedJob:
+    request: Request
+    setup: Setup
+    profiles: Profiles
+    job: Job
+    origin: StatementProvenance
+    inputs: dict[str, Any]  # as the folder records them
+    notes: tuple[str, ...]
+
+    def tried(self) -> "PreparedJob":
+        """With what a trial of the method tells. Only then can the job be settled."""
+        job, notes = self.job, self.notes
+        allocation = try_method(job, self.profiles)
+        reason = why_not_compensated(job.method_name, allocation) if allocation else None
+        if reason and job.market.wants_compensation:
+            job, notes = replace(job, compensation_options=None), (*notes, reason)
+        job = replace(job, is_supplied=bool(allocation and allocation.is_supplied))
+        return replace(self, job=job, notes=notes)
+
+    def statement(self, summaries: Iterable[Mapping[str, Any]]) -> Statement:
+        totals = Totals(self.job, self.profiles, summaries)
+        notes = (*self.notes, *self.request.option_notes(_options(self.job)))
+        return _statement(self.job, self.origin, totals, notes)
+
+
+def prepare_job(
+    case: CaseSource,
+    spec: SpecSource,
+    profiles: Any,
+    *,
+    method: str | None,
+    options: Mapping[str, Any] | None,
+    price: float | None,
+    by: str | None,
+    reference: str | int,
+    **reading: Any,
+) -> PreparedJob:
+    """The arguments are those of `settle`. In `reading` are those that say how the profiles are read."""
+    request = read_request(spec, method, options, price)
+    table = open_profiles(profiles, **reading)
+    with _checking_meanwhile(table):
+        changing = load_changing_setup(case, request.spec, table)
+        setup = changing.case
+        request = request.for_case(setup.network)
+        job, notes = _job(request, changing, table, str(reference), by, overrides_price=price is not None)
+    origin = StatementProvenance(
+        **asdict(provenance(setup)),
+        profiles=table.name,
+        profiles_sha256=table.sha256,
+        timezone=None if table.times.tz is None else str(table.times.tz),
+    )
+    return PreparedJob(request, setup, table, job, origin, _inputs(request, job, origin) | reading, notes)
+
+
+def prepare_as_stored(folder: Path, case: CaseSource, spec: SpecSource, profiles: Any) -> PreparedJob:
+    """With the method, the options and the ways of reading that a finished folder was settled with.
+
+    Whether the files are the same is for the caller to ask: compare `inputs` with the manifest's.
+    """
+    manifest, statement = read_manifest(folder), load_statement(folder)
+    stored, options = manifest["inputs"], dict(manifest["inputs"]["options"])
+    if manifest["build"] != this_build():  # its defaults may have been others
+        before = _RULES_OF_FORMAT_ONE if manifest["format"] == 1 and statement.compensation else {}
+        options = {**before, **statement.options}
+    return prepare_job(
+        case,
+        spec,
+        profiles,
+        method=stored["method"],
+        options={name: value for name, value in options.items() if value is not None},
+        price=stored["price"],
+        by=stored.get("by"),
+        reference=stored["reference"].removeprefix("bus "),
+        **{name: stored.get(name) for name in _READING},
+    )
+
+
+def _job(
+    request: Request,
+    changing: ChangingSetup,
+    profiles: Profiles,
+    reference: str,
+    by: str | None,
+    overrides_price: bool,
+) -> tuple[Job, tuple[str, ...]]:
+    setup = changing.case
+    network, (profile_map, notes) = setup.network, bind_profiles(changing.listed, profiles)
+    if overrides_price and profile_map.price_column is not None:
+        profile_map = replace(profile_map, price_column=None)
+        notes += (f"The price of {request.price:g} takes the place of the column price.",)
+    nothing = np.zeros(network.node_count)
+    chosen = find_reference(reference, network, nothing, nothing)
+    if chosen.name not in (LOAD, GENERATION):
+        notes += chosen.notes(network)
+    job = Job(
+        network=network,
+        balancing=setup.balancing,
+        market=setup.market,
+        profile_map=profile_map,
+        listed=changing.listed.network,
+        element_rows=changing.element_rows,
+        changes=changing.changes,
+        by=_rows(request, setup, by),
+        method_name=request.method.name,
+        options=request.options(request.method.options),
+        generator_share=request.options([GENERATOR_SHARE])[GENERATOR_SHARE.name],
+        compensation_options=None,
+        price=float(request.price)
+        if request.price is not None and profile_map.price_column is None
+        else None,
+        reference=chosen,
+        intervals=len(profiles),
+    )
+    if setup.market.wants_compensation and job.by == "transaction":
+        job = replace(job, compensation_options=request.options(COMPENSATION_OPTIONS))
+    return job, (*setup.notes, *stored_state_verdict(setup).notes, *notes)
+
+
+def _rows(request: Request, setup: Setup, by: str | None) -> str:
+    to_transactions = allocates_to_transactions(request.method, setup.market)
+    kept = ("transaction",) if to_transactions else ("bus", "element")
+    if by not in (None, *kept):
+        raise InputError(
+            f"--by: a settlement with {request.method.name} keeps its shares by {' or by '.join(kept)}, "
+            f"not by '{by}'. Every statement has tables by owner and by zone as well."
+        )
+    return by or kept[0]
+
+
+def _options(job: Job) -> dict[str, Any]:
+    for_zones = {GENERATOR_SHARE.name: job.generator_share} if job.by == "transaction" else {}
+    return {**job.options, **for_zones, **(job.compensation_options or {})}
+
+
+def _inputs(request: Request, job: Job, origin: StatementProvenance) -> dict[str, Any]:
+    """All that the figures depend on but the code. An option's default belongs to the code."""
+    return {
+        "case": origin.case_sha256,
+        "spec": origin.spec_sha256,
+        "profiles": origin.profiles_sha256,
+        "method": job.method_name,
+        "options": {name: value for name, value in _options(job).items() if name in request.given_options},
+        "price": job.price,
+        "reference": job.reference.name,
+        "by": job.by if job.by == "element" else None,
+    }
+
+
+@contextmanager
+def _checking_meanwhile(profiles: Profiles) -> Iterator[None]:
+    """Check the cells on another core. To mend one after the first chunk would make it another file."""
+    stop = Event()
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            checked = pool.submit(profiles.validate, stop)
+            yield
+            checked.result()
+            check_amounts(profiles)
+        finally:
+            stop.set()
+
+
+def _statement(job: Job, origin: StatementProvenance, totals: Totals, notes: tuple[str, ...]) -> Statement:
+    times, failures = totals.series["time"], totals.failures
+    last = pd.Timedelta(seconds=round(3600 * totals.series["hours"].iloc[-1]))
+    factors, zone_factors, grid = factor_tables(job, totals.sums)
+    if failures:
+        notes += (
+            f"The statement is incomplete: {len(failures):,} of {job.intervals:,} intervals failed, and are "
+            f"in no sum. The table failed_intervals lists them all. {failures[0].time}: {failures[0].cause}",
+        )
+    return Statement(
+        provenance=origin,
+        method=job.method_name,
+        options=_options(job),
+        by=job.by,
+        price=job.price,
+        start=times.iloc[0].isoformat(),
+        end=(times.iloc[-1] + last).isoformat(),
+        intervals=job.intervals,
+        complete=not failures,
+        **totals.of_loss(),
+        **unsupplied_fields(job, totals.sums),
+        reference=job.reference.name,
+        factors=factors,
+        zone_factors=zone_factors,
+        failed_intervals=failures,
+        series=totals.series,
+        grid=grid,
+        compensation=totals.of_compensation(),
+        notes=(*notes, *totals.notes),
+    )
