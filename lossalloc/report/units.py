@@ -1,5 +1,6 @@
 """The units in which people read a result: kW on a small grid, and the spec's currency. Data stays in MW."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,6 +31,13 @@ class Units:
 
     def energy(self, mwh: float) -> str:
         return f"{number_text(mwh * self.factor, digits_for([mwh * self.factor], 2))} {self.name('MWh')}"
+
+    def roughly(self, value: float, unit: str) -> str:
+        """To about four digits, for a figure that only sets another in proportion."""
+        scaled = value * self.factor
+        return (
+            f"{number_text(scaled, max(3 - math.floor(math.log10(abs(scaled) or 1)), 0))} {self.name(unit)}"
+        )
 
     def money(self, amount: float) -> str:
         return f"{number_text(amount, 2)} {self.currency}".strip()

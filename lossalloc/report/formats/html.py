@@ -33,6 +33,7 @@ def to_html(document: Document, plots: Sequence[Plot], top: int) -> str:
     return environment.from_string((folder / "page.html").read_text("utf-8")).render(
         document=document,
         sections=sections,
+        short_rows=SHORT_TABLE_ROWS,
         style=Markup((folder / "page.css").read_text("utf-8")),
     )
 

@@ -41,6 +41,13 @@ def rates_of(parties: pd.DataFrame, unit: str) -> pd.DataFrame:
 
 def _plot(key: str, title: str, sides: Mapping[str, pd.Series], by: str, axis: str, table: str) -> Plot:
     ranked = max(map(len, sides.values())) > MOST_BARS
+    caption = "Each share, divided by the energy that bears it. Below zero is a credit."
+    few = [side for side, values in sides.items() if len(values) < look.FEWEST_BARS]
+    if is_telling := len(few) < len(sides):
+        for side in few:  # such as the one source of a feeder
+            rates = ", ".join(f"{value:.3g} for {by} {name}" for name, value in sides[side].items())
+            caption += f" That of {side} is {rates}."
+        sides = {side: values for side, values in sides.items() if side not in few}
 
     def draw(canvas: Canvas) -> None:
         for axes, (side, values) in zip(canvas.panels(*[2.2] * len(sides)), sides.items(), strict=True):
@@ -51,8 +58,7 @@ def _plot(key: str, title: str, sides: Mapping[str, pd.Series], by: str, axis: s
             axes.axhline(0, color=look.GREY, linewidth=0.8)
             axes.grid(axis="y")
 
-    caption = "Each share, divided by the energy that bears it. Below zero is a credit."
-    return Plot(key, title, caption, draw, table, max(map(len, sides.values())) >= look.FEWEST_BARS)
+    return Plot(key, title, caption, draw, table, is_telling)
 
 
 def _bars(canvas: Canvas, axes: Any, values: pd.Series, colour: str) -> None:

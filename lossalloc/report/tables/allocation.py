@@ -30,7 +30,7 @@ def describe_result(result: Result, units: Units) -> Document:
     asked_for = next((key for key in (EXPLAINED_PARTY, EXPLAINED_BRANCH) if key in result.details), None)
     if result.compensation is None:
         return Document("Loss allocation", facts, tables, asked_for or "allocation", result.notes, answer)
-    tables += compensation_tables(result, result.compensation)
+    tables += compensation_tables(result, result.compensation, units)
     main = asked_for or ("tableau" if result.by == "transaction" else "allocation")
     return Document("Loss allocation and compensation", facts, tables, main, result.notes, answer)
 

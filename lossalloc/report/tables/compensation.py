@@ -6,11 +6,12 @@ from lossalloc.report.cells import digits_for
 from lossalloc.report.document import Cell, Column, Figure, Table, sum_row
 from lossalloc.report.tables.frames import frame_table
 from lossalloc.report.tables.tableau import MOST_BUS_COLUMNS, tableau
+from lossalloc.report.units import Units
 from lossalloc.results import Compensation, Result
 
 
-def compensation_tables(result: Result, bought: Compensation) -> list[Table]:
-    tables = [tableau(result, bought), _account(bought)]
+def compensation_tables(result: Result, bought: Compensation, units: Units) -> list[Table]:
+    tables = [tableau(result, bought, units), _account(bought, units)]
     if len(bought.islands) > 1:
         tables.append(
             frame_table("islands", "The IGO's price by island", bought.islands, headings={"price": "ρ"})
@@ -24,26 +25,32 @@ def compensation_tables(result: Result, bought: Compensation) -> list[Table]:
     return tables
 
 
-def _account(bought: Compensation) -> Table:
+def _account(bought: Compensation, units: Units) -> Table:
     purchases = {"value": bought} | (
         {"without_limits": bought.without_limits} if bought.without_limits else {}
     )
     headings = {"value": "With the limits" if len(purchases) > 1 else "Value", "without_limits": "Without"}
     keys = sorted(purchases, reverse=True)
-    power, money = digits_for([bought.need_mw], 2), digits_for([bought.charges], 2)
+    power, money = digits_for([bought.need_mw * units.factor], 2), digits_for([bought.charges], 2)
     rows: list[list[Cell]] = [
-        [label, *(Figure(getattr(purchases[key], name), digits) for key in keys)]
+        [
+            label,
+            *(
+                Figure(getattr(purchases[key], name) * (units.factor if name.endswith("_mw") else 1), digits)
+                for key in keys
+            ),
+        ]
         for label, name, digits in [
-            ("Loss to cover, MW", "need_mw", power),
+            (f"Loss to cover, {units.name('MW')}", "need_mw", power),
             ("Price ρ, per MWh of loss", "price", 3),
             ("Charges to transactions", "charges", money),
             ("Payment to bidders", "payment", money),
             ("Surplus", "surplus", money),
-            ("Slack residual in the AC check, MW", "slack_residual_mw", power + 2),
+            (f"Slack residual in the AC check, {units.name('MW')}", "slack_residual_mw", power + 2),
         ]
     ]
     columns = [Column("item", "Item"), *(Column(key, headings[key], 2) for key in keys)]
-    return Table("account", "The IGO's account, per hour", columns, rows)
+    return Table("account", f"The IGO's account, {units.of_money('per hour')}", columns, rows)
 
 
 def _self_or_igo(bought: Compensation) -> Table:
@@ -83,7 +90,7 @@ def _limits(bought: Compensation) -> Table:
         "Line limits",
         bought.limits,
         headings={"ac_excess_mw": "AC excess\nMW", "self_used_mw": "By SELF\nMW"},
-        caption="Used: by the compensation, in the DC model. η: what one more MW of headroom would save.",
+        caption="Used: by the compensation, in the DC model.",
         rank_by="eta",
     )
     return replace(table, columns=[replace(column, additive=False) for column in table.columns])

@@ -39,6 +39,8 @@ def due_table(statement: Statement, key: str, title: str) -> Table:
     """A reader sees the loss, the lines that anybody has, and their sum."""
     frame: pd.DataFrame = getattr(statement, key)
     shown = {"party", "month", "loss_mwh", "amount", *lines_in_use(frame)}
+    if "kind" in frame and (frame["kind"] == "bus").any():  # its name alone may be a bare number
+        shown.add("kind")
     caption = SIGNS + _COVERS * ("priced_mwh" in frame)
     table = summed(key, title, frame, caption, shown)
     return replace(table, rank_by="amount", data_only=bool(frame["amount"].isna().all()))

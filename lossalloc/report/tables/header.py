@@ -7,7 +7,7 @@ import pandas as pd
 
 from lossalloc.errors import name_some
 from lossalloc.report.units import Units
-from lossalloc.results import Comparison, Provenance, Result
+from lossalloc.results import Comparison, Factors, Provenance, Result
 
 BEARERS_NAMED = 3
 _SHARING = {
@@ -43,9 +43,9 @@ def sources(origin: Any) -> list[tuple[str, str]]:
     return [("Program", f"lossalloc {origin.version}"), *hashes]
 
 
-def part_of(loss: float, fed_in: float | None, fed_in_text: str) -> str:
+def part_of(loss: float, fed_in: float | None, unit: str, units: Units) -> str:
     """The end of a sentence that begins with the loss."""
-    return f", {loss / fed_in:z.2%} of the {fed_in_text} fed into the grid" if fed_in else ""
+    return f", {loss / fed_in:z.2%} of the {units.roughly(fed_in, unit)} fed into the grid" if fed_in else ""
 
 
 def bearers(loss: pd.Series, total: float) -> Iterator[tuple[str, str]]:
@@ -76,9 +76,8 @@ def value_text(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def loss_fact(result: Any, units: Units) -> tuple[str, str]:
-    fed_in = getattr(result, "fed_in_mw", None)
-    part = part_of(result.total_loss_mw, fed_in, units.power(fed_in or 0))
+def loss_fact(result: Result | Comparison | Factors, units: Units) -> tuple[str, str]:
+    part = part_of(result.total_loss_mw, getattr(result, "fed_in_mw", None), "MW", units)
     return "Loss", f"{units.power(result.total_loss_mw)} in the AC power flow{part}"
 
 

@@ -43,8 +43,9 @@ def describe_statement(statement: Statement, units: Units) -> Document:
 
 
 def _groups_nothing(table: Table) -> bool:
-    """Whether it is by owner or by zone, and nothing has one."""
-    return table.key.startswith(("owner", "zone")) and all(row[0] in _NO_GROUP for row in table.rows)
+    """Whether it is by owner or by zone, and nothing has one; or it only repeats the total for one zone."""
+    names = {row[0] for row in table.rows} if table.key.startswith(("owner", "zone")) else None
+    return names is not None and (names <= set(_NO_GROUP) or (len(names) == 1 and "zones" in table.key))
 
 
 def _tables(statement: Statement) -> Iterator[Table]:
@@ -64,7 +65,11 @@ def _tables(statement: Statement) -> Iterator[Table]:
         yield from _of_compensation(statement.compensation)
     caption = f"{_WEIGHTS} Reference: {statement.reference}."
     yield _table("zone_factors", "Loss factors by zone", statement.zone_factors, caption=caption)
-    yield _table("factors", "Loss factors by bus", statement.factors, caption=caption)
+    factors = _table("factors", "Loss factors by bus", statement.factors, caption=caption)
+    has_zones = len(statement.zone_factors) > 1
+    yield replace(
+        factors, columns=[replace(c, data_only=c.key == "zone" and not has_zones) for c in factors.columns]
+    )
     yield due_table(statement, "due_by_month", "Amounts due by month and party")
     for key, by in groupings.items():
         yield _of_parties(statement, f"{key}_by_month", f"Loss by month and {by}", by)

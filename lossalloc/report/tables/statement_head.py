@@ -9,7 +9,7 @@ from lossalloc.settlement.statement import Statement
 
 def answer(statement: Statement, units: Units) -> Iterator[tuple[str, str]]:
     loss, fed_in, due = statement.total_loss_mwh, statement.fed_in_mwh, statement.due
-    yield "Loss", f"{units.energy(loss)}{part_of(loss, fed_in, units.energy(fed_in))}"
+    yield "Loss", f"{units.energy(loss)}{part_of(loss, fed_in, 'MWh', units)}"
     if statement.model_loss_mwh is not None:
         model = statement.model_loss_mwh
         gap = (

@@ -10,6 +10,7 @@ from lossalloc.compensation.bills import step_shares
 from lossalloc.market.transactions import POOL
 from lossalloc.report.cells import digits_for
 from lossalloc.report.document import Cell, Column, Figure, Table, number_of
+from lossalloc.report.units import Units
 from lossalloc.results import Compensation, Result
 
 MOST_BUS_COLUMNS = 12
@@ -24,7 +25,7 @@ class _Grid:
     own_share: Floats  # (transactions, columns)
 
 
-def tableau(result: Result, bought: Compensation) -> Table:
+def tableau(result: Result, bought: Compensation, units: Units) -> Table:
     grid, free = _grid(bought), bought.without_limits
     before = _grid(free) if free else None
     transactions, sources = bought.transactions, grid.sources
@@ -36,7 +37,7 @@ def tableau(result: Result, bought: Compensation) -> Table:
         Column("loss_mw", "Loss\nMW", digits, additive=True),
         Column("compensation", "Choice"),
         *(
-            Column(key, _heading(bus, result), digits, additive=True, data_only=hide)
+            Column(key, _heading(bus, result), units.digits(digits), additive=True, data_only=hide)
             for key, bus, hide in zip(keys, sources["bus"], hidden, strict=True)
         ),
         Column("compensation_cost", "Cost\nper hour", digits_for(transactions["cost"], 2), additive=True),
@@ -60,10 +61,10 @@ def tableau(result: Result, bought: Compensation) -> Table:
         return cells if earlier is None else [*cells, *earlier.tolist()]
 
     def by_transaction(purchase: Compensation, of: _Grid) -> Floats:
-        return np.column_stack([of.injection_mw, purchase.transactions["cost"]])
+        return np.column_stack([of.injection_mw * units.factor, purchase.transactions["cost"]])
 
     def igo_total(purchase: Compensation, of: _Grid) -> Floats:
-        return np.append(of.sources["accepted_mw"], purchase.charges)
+        return np.append(of.sources["accepted_mw"] * units.factor, purchase.charges)
 
     now = by_transaction(bought, grid)
     earlier = by_transaction(free, before) if free and before else None
@@ -90,7 +91,8 @@ def tableau(result: Result, bought: Compensation) -> Table:
         ("τ", "tau", 2),
     ]:
         if not hidden.all() or key == "zeta":
-            cells = [Figure(value, places) for value in sources[key].tolist()]
+            cells: list[Cell] = [Figure(value, places) for value in sources[key].tolist()]
+            cells = [units.scaled(cell) for cell in cells] if key == "max_mw" else cells
             footer.append([label, None, None, *cells, *[None] * (len(columns) - 3 - len(cells))])
     table = Table(
         "tableau",
@@ -99,7 +101,7 @@ def tableau(result: Result, bought: Compensation) -> Table:
         rows,
         footer[:1] if hidden.all() else footer,
         footer_is_data=True,
-        caption=_caption(hidden, paired=free is not None),
+        caption=_caption(hidden, paired=free is not None, unit=units.name("MW")),
         rank_by="loss_mw",
     )
     if result.price is None:
@@ -155,8 +157,10 @@ def _choice(own: float, igo: float) -> str:
     )
 
 
-def _caption(hidden: Bools, paired: bool) -> str:
-    sentences = ["MW injected at each compensating bus. ζ: MW to inject for 1 MW of relief at the slack."]
+def _caption(hidden: Bools, paired: bool, unit: str) -> str:
+    sentences = [
+        f"{unit} injected at each compensating bus, above the price c and the size Δp max of its bid."
+    ]
     if hidden.all():
         sentences = (
             ["Too many buses for a page: CSV, xlsx and JSON hold the injections."] if len(hidden) else []
