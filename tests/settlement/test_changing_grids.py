@@ -63,6 +63,7 @@ EVERYTHING = {
     "trafo.0.tap_pos": [0, -4, 7, 0],
     "shunt.0.step": [0, 3, 1, 0],
     "gen.0.vm_pu": [1.02, 1.0, 1.035, 1.02],
+    "ext_grid.0.vm_pu": [1.03, 1.03, 1.04, 1.03],
     "gen.1.in_service": [0, 1, 1, 0],
     "gen.1.p_mw": [5, 30, 12, 5],
     "load.0.in_service": [1, 1, 0, 1],

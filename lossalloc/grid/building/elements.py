@@ -45,7 +45,7 @@ def build_elements(
         holds_voltage=table.holds_voltage[rows],
         current_part=current_part,
         impedance_part=impedance_part,
-        slack_weight=fractions(node, is_slack * np.where(is_weighted, weight, 1.0), count),
+        slack_weight=fractions(node, np.where(is_weighted, weight, 1.0) * is_slack, count),
         admittance=_drawn_current(
             node,
             topology.source_node[listed],

@@ -64,12 +64,13 @@ class Grid:
         return bool((self.elements.is_slack & self.elements.is_running(self.buses)).any())
 
     def __post_init__(self) -> None:
-        for name, groups in [
-            ("buses", [self.buses.is_star_point]),
-            ("branches", [self.branches.kind, self.branches.winding]),
-            ("elements", [self.elements.kind, self.elements.end]),
-            ("switches", [self.switches.bus >= 0]),
-        ]:
+        numbered_within: dict[str, list[Any]] = {
+            "buses": [self.buses.is_star_point],
+            "branches": [self.branches.kind, self.branches.winding],
+            "elements": [self.elements.kind, self.elements.end],
+            "switches": [self.switches.bus >= 0],
+        }
+        for name, groups in numbered_within.items():
             table = getattr(self, name)
             if len(table) and not all(table.index):
                 object.__setattr__(self, name, _numbered(table, groups))

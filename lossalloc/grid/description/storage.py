@@ -29,7 +29,7 @@ def from_bytes(data: bytes) -> Grid:
     """What `to_bytes` of this same build wrote. Other bytes raise ValueError, KeyError or TypeError."""
     offset = data.index(b"\n") + 1
     head = json.loads(data[:offset])
-    parts = {}
+    parts: dict[str, Any] = {}
     for name, kind in get_type_hints(Grid).items():
         if issubclass(kind, Table):
             columns = dict(head[name]["texts"])
@@ -39,7 +39,7 @@ def from_bytes(data: bytes) -> Grid:
                 offset += values.nbytes
             parts[name] = kind.of(**columns)
         else:
-            parts[name] = kind(**head[name]) if is_dataclass(kind) else head[name]
+            parts[name] = float(head[name]) if kind is float else kind(**head[name])
     if offset != len(data):
         raise ValueError("bytes are left over after the last column")
-    return Grid(**parts)  # type: ignore[arg-type]
+    return Grid(**parts)

@@ -142,9 +142,11 @@ class Names:
             for identifier in dict.fromkeys([index, name or index]):
                 groups[f"{kind}.{identifier}"].append(position)
         own = set(groups)
-        for position in np.flatnonzero(np.isin(elements.kind, ALSO_GENERATORS) & (elements.name != "")):
+        for position in np.flatnonzero(
+            np.isin(elements.kind, ALSO_GENERATORS) & (elements.name != "")
+        ).tolist():
             if (key := f"gen.{elements.name[position]}") not in own:
-                groups[key].append(int(position))
+                groups[key].append(position)
         return Directory(groups), list(groups.values())
 
     @cached_property

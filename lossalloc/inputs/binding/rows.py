@@ -16,17 +16,14 @@ class Rows:
         self, grid: Grid, case: str, kind: str, table: ElementTable | BranchTable | SwitchTable
     ) -> None:
         self._case, self._kind, self._index_word, self._table = case, kind, grid.wording.index, table
-        self._members = (
-            np.arange(len(table)) if isinstance(table, SwitchTable) else np.flatnonzero(table.kind == kind)
-        )
+        self._kinds = np.full(len(table), kind, object) if isinstance(table, SwitchTable) else table.kind
+        self._members = np.flatnonzero(self._kinds == kind)
         rows = defaultdict(list)
         for row in self._members.tolist():
             for identifier in filter(None, dict.fromkeys((table.index[row], table.name[row]))):
                 rows[identifier].append(row)
         taken = {"", *rows}
-        for row in (
-            np.flatnonzero(np.isin(grid.elements.kind, ALSO_GENERATORS)).tolist() if kind == "gen" else ()
-        ):
+        for row in np.flatnonzero(np.isin(self._kinds, ALSO_GENERATORS)).tolist() if kind == "gen" else ():
             if table.name[row] not in taken:
                 rows[table.name[row]].append(row)
         self._directory, self._rows = Directory(rows), list(rows.values())
@@ -46,7 +43,7 @@ class Rows:
                 f"Name a {kind} by its name or its {self._index_word}; {known}."
             )
         members = self._rows[found]
-        if len(things := dict.fromkeys(zip(table.kind[members], table.index[members], strict=True))) > 1:
+        if len(things := dict.fromkeys(zip(self._kinds[members], table.index[members], strict=True))) > 1:
             indices = {index if own == kind else f"{own}.{index}": None for own, index in things}
             raise UnknownNameError(
                 f"'{identifier}' fits the {kind}s with the indices {name_some(indices)}. "

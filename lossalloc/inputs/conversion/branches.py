@@ -7,7 +7,7 @@ import pandas as pd
 
 from lossalloc.arrays import Complexes, Floats
 from lossalloc.grid.description import BranchTable
-from lossalloc.inputs.conversion.labels import bus_rows, flags, identity, numbers
+from lossalloc.inputs.conversion.cells import bus_rows, flags, identity, numbers
 from lossalloc.inputs.conversion.private import resistance_at_temperature
 
 PLACEHOLDER_RATING_MVA = 9899.0  # the IEEE cases write 9900 for "no limit"

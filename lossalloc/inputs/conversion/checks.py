@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.inputs.conversion.labels import describe_rows, numbers
+from lossalloc.inputs.conversion.cells import describe_rows, numbers
 
 LARGEST_INDEX = 10**8  # pandapower allocates arrays as long as the largest index
 

@@ -10,8 +10,8 @@ from lossalloc.errors import InputError, LossallocError, refuse
 from lossalloc.grid.description import NONE, BranchTable, BusTable, Defaults, Grid, SwitchTable, Wording
 from lossalloc.inputs.conversion import checks
 from lossalloc.inputs.conversion.branches import describe_impedances, describe_lines, describe_lossy_switches
+from lossalloc.inputs.conversion.cells import bus_rows, column_texts, flags, identity, index_texts, numbers
 from lossalloc.inputs.conversion.elements import describe_elements
-from lossalloc.inputs.conversion.labels import bus_rows, column_texts, flags, identity, index_texts, numbers
 from lossalloc.inputs.conversion.private import node_base_kv
 from lossalloc.inputs.conversion.transformers import describe_transformers
 from lossalloc.inputs.conversion.unit_tables import capabilities, costs, dc_lines, shunt_steps
@@ -103,7 +103,7 @@ def _stored_voltage(net: Any) -> Complexes:
     if "res_bus" not in net or not len(net.res_bus) or not net.res_bus.index.is_unique:
         return np.full(len(net.bus), np.nan, complex)
     results = net.res_bus.reindex(net.bus.index)
-    return numbers(results, "vm_pu") * np.exp(1j * np.radians(numbers(results, "va_degree")))
+    return np.exp(1j * np.radians(numbers(results, "va_degree"))) * numbers(results, "vm_pu").astype(complex)
 
 
 def _switches(net: Any) -> SwitchTable:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lossalloc.arrays import Complexes, Floats
 from lossalloc.grid.description import ElementTable
-from lossalloc.inputs.conversion.labels import bus_rows, column_texts, flags, identity, numbers
+from lossalloc.inputs.conversion.cells import bus_rows, column_texts, flags, identity, numbers
 
 UNLIMITED_MVAR = 1e9
 UNBALANCE = 1e-6  # phases that differ by this part of their sum

@@ -12,7 +12,7 @@ import pandas as pd
 from pandapower import build_branch, build_bus
 
 from lossalloc.arrays import Complexes, Floats
-from lossalloc.inputs.conversion.labels import bus_rows, flags, numbers
+from lossalloc.inputs.conversion.cells import bus_rows, flags, numbers
 
 _KINDS_AT_NODES = ("ext_grid", "gen", "load", "motor", "sgen", "shunt", "ward", "xward")
 

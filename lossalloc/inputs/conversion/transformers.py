@@ -13,7 +13,7 @@ from lossalloc.arrays import Bools, Complexes, Floats, Ints, ratio
 from lossalloc.grid.description import BranchTable, BusTable, TapChangerTable, TapStepTable
 from lossalloc.grid.description.branches import WINDINGS
 from lossalloc.inputs.conversion.branches import usable_rating_mva
-from lossalloc.inputs.conversion.labels import bus_rows, describe_rows, flags, identity, numbers
+from lossalloc.inputs.conversion.cells import bus_rows, describe_rows, flags, identity, numbers
 from lossalloc.inputs.conversion.private import winding_models
 
 USUAL_REACH = 16  # the steps to either side of neutral, where tap_min or tap_max is missing
@@ -30,7 +30,7 @@ class Transformers:
 
 
 def describe_transformers(net: Any, base_kv: Floats, first_branch: int) -> Transformers:
-    branches, changers, steps, notes = [], [], [], []
+    branches, changers, steps, notes = list[BranchTable](), list[TapChangerTable](), [], []
     for kind in (kind for kind in ("trafo", "trafo3w") if len(net[kind])):
         models = winding_models(net, kind, net[kind], None, base_kv)
         parts = [_two_windings(net, models)] if kind == "trafo" else _three_windings(net, models, base_kv)

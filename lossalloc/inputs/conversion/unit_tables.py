@@ -7,8 +7,8 @@ import pandas as pd
 
 from lossalloc.arrays import Floats
 from lossalloc.grid.description import CapabilityTable, CostTable, DcLineTable, ElementTable, ShuntStepTable
+from lossalloc.inputs.conversion.cells import bus_rows, column_texts, describe_rows, flags, numbers
 from lossalloc.inputs.conversion.elements import shunt_step_mva
-from lossalloc.inputs.conversion.labels import bus_rows, column_texts, describe_rows, flags, numbers
 
 
 def shunt_steps(net: Any, elements: ElementTable, base_kv: Floats) -> ShuntStepTable:

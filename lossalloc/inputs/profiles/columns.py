@@ -8,12 +8,13 @@ from lossalloc.inputs.tables.cells import fold, trim
 from lossalloc.inputs.tables.units import FACTOR, UNITS, Unit
 
 _SWITCHED_ONLY = (
-    *("ext_grid", "asymmetric_load", "asymmetric_sgen", "motor", "ward", "xward"),
+    *("asymmetric_load", "asymmetric_sgen", "motor", "ward", "xward"),
     *("line", "impedance", "branch"),
 )
 QUANTITIES = {
     "load": ("p_mw", "q_mvar", "in_service"),
     "gen": ("p_mw", "vm_pu", "in_service"),
+    "ext_grid": ("vm_pu", "in_service"),
     "sgen": ("p_mw", "q_mvar", "in_service"),
     "storage": ("p_mw", "q_mvar", "in_service"),
     "transaction": ("mw", "mvar"),
