@@ -100,9 +100,12 @@ def test_a_unit_that_is_out_leaves_its_name_to_the_one_that_runs():
 
 def test_curves_are_read_between_and_beyond_their_points():
     curves = CapabilityTable.of(
-        element=[5, 2, 2, 5, 2], p_mw=[10, 100, 0, 0, 40], min_q_mvar=[-1, -5, -30, -9, -20], max_q_mvar=np.inf,
+        element=[5, 2, 2, 5, 2],
+        p_mw=[10, 100, 0, 0, 40],
+        min_q_mvar=[-1, -5, -30, -9, -20],
+        max_q_mvar=np.inf,
         is_stepped=[True, False, False, True, False],
-    )  # fmt: skip
+    )
     active = np.array([-3, 0, 7, 40, 65, 130.0])
     least, most = curve_range_mvar(curves, np.column_stack([active, active]))
     np.testing.assert_allclose(
