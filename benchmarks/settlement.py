@@ -1,25 +1,31 @@
-"""The SimBench year, beside pandapower solving its flows in a loop: `python -m benchmarks.settlement`."""
+"""The SimBench year, beside lightsim2grid solving its flows alone: `python -m benchmarks.settlement`.
 
-import shutil
+Our time is that of the whole process on all cores, with the case and the compiled code in their caches.
+"""
+
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandapower
 import pandas as pd
 import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.harness import LOSSALLOC, exit_status, show, verdict
+from benchmarks.lightsim_year import fastest_mode
+from benchmarks.simbench_jobs import market, other_grids, outages
 from benchmarks.simbench_year import pandapower_losses, simbench_year
 
-METHODS = ("tracing", "zbus", "itl")
-SAMPLED_INTERVALS = 100
-LEAST_SPEEDUP, MOST_GB, TOLERANCE_MW = 20, 1.5, 1e-5
+SAMPLED_INTERVALS, OTHER_GRIDS, REPEATS = 100, 2000, 2
+MOST_GB, TOLERANCE_MW = 1.5, 1e-5
+LEAST_SPEEDUP_ON_OTHER_GRIDS = 5  # against pandapower's loop
 
 
 def measured_settle(*arguments: str | Path) -> tuple[float, float]:
@@ -36,12 +42,10 @@ def measured_settle(*arguments: str | Path) -> tuple[float, float]:
     return time.perf_counter() - start, peak / 1e9
 
 
-def settle(case: Path, profiles: Path, method: str) -> tuple[float, float, np.ndarray]:
-    """As `measured_settle`, and each interval's loss."""
-    with tempfile.TemporaryDirectory(dir=profiles.parent) as folder:
-        seconds, gb = measured_settle(
-            case, "--profiles", profiles, "-m", method, "--price", "50", "-o", folder
-        )
+def settle(case: Path, *arguments: str | Path) -> tuple[float, float, np.ndarray]:
+    """As `measured_settle`, and each interval's loss. An interval that fails is an error."""
+    with tempfile.TemporaryDirectory(dir=case.parent) as folder:
+        seconds, gb = measured_settle(case, *arguments, "--price", "50", "-o", folder)
         return seconds, gb, pd.read_parquet(Path(folder, "intervals.parquet"))["loss_mw"].to_numpy()
 
 
@@ -58,38 +62,74 @@ def repeated(profiles: Path, times: int, target: Path) -> Path:
     return target
 
 
-def main() -> None:
-    case, profiles = simbench_year()
-    intervals = pq.ParquetFile(profiles).metadata.num_rows
-    sample = np.linspace(0, intervals - 1, SAMPLED_INTERVALS).astype(int)
-    losses, seconds_a_flow = pandapower_losses(case, profiles, sample)
-    loop = seconds_a_flow * intervals
-    settle(case, profiles, "zbus")  # fills the compiler's cache
+def jobs(net: Any, year: Path) -> dict[str, tuple[float, list[str | Path]]]:
+    """By name: the most that it may take, in the peer's time, and its arguments."""
+    spec, amounts = market(net, year)
+    plain, traded = ["--profiles", year], [spec, "--profiles", year, "--profiles", amounts]
+    return {
+        **{method: (0.75, [*plain, "-m", method]) for method in ("zbus", "itl", "tracing")},
+        **{f"{m} with compensation": (2, [*traded, "-m", m]) for m in ("physical-flow", "dsi")},
+        **{
+            f"{m} with refine": (5, [*traded, "-m", m, "--option", "refine=true"])
+            for m in ("physical-flow", "dsi")
+        },
+        "tracing with outages": (1.25, [*plain, "--profiles", outages(net, year), "-m", "tracing"]),
+    }
 
-    rows, measured = [], {}
-    for method in METHODS:
-        seconds, gb, ours = measured[method] = settle(case, profiles, method)
-        error = np.abs(ours[sample] - losses).max()
-        is_met = loop / seconds >= LEAST_SPEEDUP and gb < MOST_GB and error < TOLERANCE_MW
-        rows.append([method, seconds, loop / seconds, gb, error, verdict(is_met)])
+
+def against_lightsim(net: Any, case: Path, year: Path) -> None:
+    mode, peer_seconds = fastest_mode(case, year)
+    chosen, peer, best = jobs(net, year), np.inf, dict[str, tuple[float, float]]()
+    for _ in range(REPEATS):  # All take turns, so that a busy spell of the machine does not hit just one.
+        peer = min(peer, peer_seconds())
+        for name, (_, arguments) in chosen.items():
+            measured = settle(case, *arguments)[:2]
+            best[name] = min(measured, best.get(name, measured))
+    rows = [
+        [name, seconds, seconds / peer, most, gb, verdict(seconds <= most * peer and gb < MOST_GB)]
+        for (name, (seconds, gb)), (most, _) in zip(best.items(), chosen.values(), strict=True)
+    ]
     show(
-        f"{intervals:,} intervals, whole process. pandapower's loop: {1e3 * seconds_a_flow:.1f} ms a flow, "
-        f"{loop / 60:.0f} minutes",
-        ["Method", "Seconds", "Times faster", "GB, all processes", "Largest difference, MW", "Goal"],
+        f"The year. lightsim2grid ({mode}) solves its flows in {peer:.1f} s on one core",
+        ["Job", "Seconds", "In the peer's time", "At most", "GB, all processes", "Target"],
         rows,
     )
 
-    scratch = Path(tempfile.mkdtemp(dir=profiles.parent))
-    try:
-        seconds, gb, _ = settle(case, repeated(profiles, 10, scratch / "ten-years.parquet"), "zbus")
-    finally:
-        shutil.rmtree(scratch)
-    slower, larger = seconds / measured["zbus"][0], gb / measured["zbus"][1]
+
+def against_pandapower(net: Any, case: Path, year: Path) -> None:
+    times = pq.read_table(year, columns=["time"])["time"].to_pandas()
+    sample = np.linspace(0, len(times) - 1, SAMPLED_INTERVALS).astype(int)
+    losses, seconds_a_flow = pandapower_losses(case, year, sample)
+    error = np.abs(settle(case, "--profiles", year, "-m", "tracing")[2][sample] - losses).max()
+    changing = ["--profiles", other_grids(net, year, OTHER_GRIDS), "--to", times[OTHER_GRIDS].isoformat()]
+    seconds = settle(case, "--profiles", year, *changing, "-m", "tracing")[0]
+    speedup = seconds_a_flow * OTHER_GRIDS / seconds
+    show(
+        f"pandapower takes {1e3 * seconds_a_flow:.1f} ms a flow",
+        ["Largest difference in the year, MW", f"Times faster with {OTHER_GRIDS:,} other grids", "Target"],
+        [[error, speedup, verdict(error < TOLERANCE_MW and speedup >= LEAST_SPEEDUP_ON_OTHER_GRIDS)]],
+    )
+
+
+def ten_years(case: Path, year: Path) -> None:
+    one_seconds, one_gb, _ = settle(case, "--profiles", year, "-m", "zbus")
+    with tempfile.TemporaryDirectory(dir=year.parent) as scratch:
+        profiles = repeated(year, 10, Path(scratch, "ten-years.parquet"))
+        seconds, gb, _ = settle(case, "--profiles", profiles, "-m", "zbus")
+    slower, larger = seconds / one_seconds, gb / one_gb
     show(
         "Ten times the intervals, with zbus",
-        ["Seconds", "Times the time", "GB, all processes", "Times the memory", "Goal"],
+        ["Seconds", "Times the time", "GB, all processes", "Times the memory", "Target"],
         [[seconds, slower, gb, larger, verdict(slower < 11 and larger < 1.2)]],
     )
+
+
+def main() -> None:
+    case, year = simbench_year()
+    net = pandapower.from_json(str(case))
+    against_pandapower(net, case, year)  # first, as it fills the caches
+    against_lightsim(net, case, year)
+    ten_years(case, year)
 
 
 if __name__ == "__main__":
