@@ -10,7 +10,19 @@ from typing import Any
 CONTEXT = ("provenance", "method", "options")
 IGNORED = ("schema", "notes", "sign_convention", "bid")  # "bid" is only a position in the spec
 # Results that were stored before these keys existed must still agree with new ones.
-LATER_KEYS = ("stored_loss_mw", "fed_in_mw", "due", "due_by_month", "balance", "holdings")
+LATER_KEYS = (
+    "stored_loss_mw",
+    "fed_in_mw",
+    "due",
+    "due_by_month",
+    "balance",
+    "holdings",
+    "checks",
+    "profile_files",
+    "coverage",
+    "metering",
+    "estimated_mwh",
+)
 NAMING_FIELDS = "month party owner id bus zone branch from to time reduction_percent".split()  # noqa: SIM905
 _ABSENT = object()
 

@@ -1,23 +1,21 @@
 """From a settlement's inputs to its job, and from the job's chunks to its statement."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from threading import Event
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lossalloc.api.basis import reading_meanwhile, with_basis
 from lossalloc.api.prepare import provenance, stored_state_verdict
 from lossalloc.api.request import CaseSource, Request, SpecSource, read_request
 from lossalloc.api.run import why_not_compensated
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.errors import InputError
 from lossalloc.grid.reference import GENERATION, LOAD, find_reference
-from lossalloc.inputs.binding.profiles import bind_profiles, check_amounts
+from lossalloc.inputs.binding.profiles import bind_profiles
 from lossalloc.inputs.changing_setup import ChangingSetup, load_changing_setup
 from lossalloc.inputs.profiles import Profiles, open_profiles
 from lossalloc.inputs.setup import Setup
@@ -32,19 +30,23 @@ from lossalloc.settlement.supply import unsupplied_fields
 from lossalloc.settlement.totals import Totals
 from lossalloc.settlement.trial import try_method
 
-_READING = ("timezone", "date_order", "decimal")
+_READING = ("timezone", "date_order", "decimal", "start", "end")
 _RULES_OF_FORMAT_ONE = {"overload_tolerance": 0}  # from before they were options
 
 
 @dataclass(frozen=True, eq=False)
 class PreparedJob:
     request: Request
-    setup: Setup
+    changing: ChangingSetup
     profiles: Profiles
     job: Job
     origin: StatementProvenance
     inputs: dict[str, Any]  # as the folder records them
     notes: tuple[str, ...]
+
+    @property
+    def setup(self) -> Setup:
+        return self.changing.case
 
     def tried(self) -> "PreparedJob":
         """With what a trial of the method tells. Only then can the job be settled."""
@@ -59,7 +61,8 @@ class PreparedJob:
     def statement(self, summaries: Iterable[Mapping[str, Any]]) -> Statement:
         totals = Totals(self.job, self.profiles, summaries)
         notes = (*self.notes, *self.request.option_notes(_options(self.job)))
-        return _statement(self.job, self.origin, totals, notes)
+        statement = _statement(self.job, self.origin, totals, notes)
+        return with_basis(statement, self.changing, self.job, self.profiles, totals.sums)
 
 
 def prepare_job(
@@ -76,8 +79,9 @@ def prepare_job(
 ) -> PreparedJob:
     """The arguments are those of `settle`. In `reading` are those that say how the profiles are read."""
     request = read_request(spec, method, options, price)
-    table = open_profiles(profiles, **reading)
-    with _checking_meanwhile(table):
+    table = open_profiles(profiles, request.spec, **reading)
+    reading |= {name: bound and str(bound) for name, bound in vars(table.period).items()}
+    with reading_meanwhile(table):
         changing = load_changing_setup(case, request.spec, table)
         setup = changing.case
         request = request.for_case(setup.network)
@@ -88,7 +92,7 @@ def prepare_job(
         profiles_sha256=table.sha256,
         timezone=None if table.times.tz is None else str(table.times.tz),
     )
-    return PreparedJob(request, setup, table, job, origin, _inputs(request, job, origin) | reading, notes)
+    return PreparedJob(request, changing, table, job, origin, _inputs(request, job, origin) | reading, notes)
 
 
 def prepare_as_stored(folder: Path, case: CaseSource, spec: SpecSource, profiles: Any) -> PreparedJob:
@@ -183,20 +187,6 @@ def _inputs(request: Request, job: Job, origin: StatementProvenance) -> dict[str
         "reference": job.reference.name,
         "by": job.by if job.by == "element" else None,
     }
-
-
-@contextmanager
-def _checking_meanwhile(profiles: Profiles) -> Iterator[None]:
-    """Check the cells on another core. To mend one after the first chunk would make it another file."""
-    stop = Event()
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            checked = pool.submit(profiles.validate, stop)
-            yield
-            checked.result()
-            check_amounts(profiles)
-        finally:
-            stop.set()
 
 
 def _statement(job: Job, origin: StatementProvenance, totals: Totals, notes: tuple[str, ...]) -> Statement:

@@ -18,6 +18,7 @@ from lossalloc.methods.registry import METHODS, default_method
 from lossalloc.options import Option, resolve
 
 CaseSource: TypeAlias = Any  # a path, the name of a pandapower built-in, or a pandapower net
+ProfilesSource: TypeAlias = Any  # a path, a DataFrame, the keys of a source, or a list of these
 SpecSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
 FACTOR_OPTIONS = ("omega", "zeta")  # each is auto, dc or ac
 

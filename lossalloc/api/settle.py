@@ -1,5 +1,6 @@
 """Settle many intervals into a folder, and open such a folder again."""
 
+import datetime
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lossalloc.api.prepared_job import prepare_job
-from lossalloc.api.request import CaseSource, SpecSource
+from lossalloc.api.request import CaseSource, ProfilesSource, SpecSource
 from lossalloc.errors import InputError
 from lossalloc.grid.reference import SLACK
 from lossalloc.report.formats.json import to_json
@@ -22,7 +23,7 @@ def settle(
     case: CaseSource,
     spec: SpecSource = None,
     *,
-    profiles: str | os.PathLike[str],
+    profiles: ProfilesSource = None,
     output: str | os.PathLike[str],
     method: str | None = None,
     options: Mapping[str, Any] | None = None,
@@ -32,11 +33,15 @@ def settle(
     timezone: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
+    start: str | datetime.date | None = None,
+    end: str | datetime.date | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Statement:
     """Allocate each interval of `profiles` as `run` would, and add them up in the folder `output`.
 
+    `profiles` is a path, a DataFrame, the keys of a source, or a list of these, joined with the spec's.
+    `start` and `end` choose a period, the end excluded. Checks before billing that fail are in `checks`.
     The same call resumes one that was cut short. An interval that fails raises nothing: it is listed in
     `failed_intervals`, and `complete` is false. `reference` is that of the loss factors, as in `factors`.
     With `by="element"`, a method for buses keeps each generator's and each load's share apart.
@@ -56,6 +61,8 @@ def settle(
         timezone=timezone,
         date_order=date_order,
         decimal=decimal,
+        start=start,
+        end=end,
     )
     folder = Folder(Path(output), prepared.inputs)
     other = folder.other_version()

@@ -22,7 +22,11 @@ def together(*decorators: Decorator) -> Decorator:
 def _as_mapping(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
     if bare := [pair for pair in pairs if "=" not in pair]:
         raise click.BadParameter(f"write NAME=VALUE, not '{bare[0]}'.")
-    return dict(pair.split("=", 1) for pair in pairs)
+    values: dict[str, str] = {}
+    for name, value in (pair.split("=", 1) for pair in pairs):
+        if (first := values.setdefault(name.strip().lower().replace("-", "_"), value)) != value:
+            raise click.BadParameter(f"{name} is given twice, as '{first}' and '{value}'. Keep one.")
+    return values
 
 
 def _not_a_spec(context: click.Context, parameter: click.Parameter, name: str) -> str:

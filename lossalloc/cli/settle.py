@@ -5,16 +5,36 @@ import click
 
 import lossalloc
 from lossalloc.cli import flags
-from lossalloc.cli.failures import NO_SOLUTION, exit_afterwards
+from lossalloc.cli.failures import DIFFERENT, NO_SOLUTION, exit_afterwards, say
 from lossalloc.cli.output import shows_result
 from lossalloc.cli.report import report
 from lossalloc.errors import InputError
 from lossalloc.report.names import BY_EXTENSION
 
+CHECKS = (
+    "coverage",
+    "scaling",
+    "reactive",
+    "zone",
+    "overlap",
+    "uncovered",
+    "stamps",
+    "step",
+    "meters",
+    "slack",
+)
+
 
 @shows_result
-def _settle(folder: str, **arguments: Any) -> "lossalloc.Statement":
+def _settle(folder: str, strict: bool, allow: tuple[str, ...], **arguments: Any) -> "lossalloc.Statement":
     statement = lossalloc.settle(output=folder, **arguments)
+    if strict and (failed := [check.name for check in statement.checks or () if check.name not in allow]):
+        names = ", ".join(dict.fromkeys(failed))
+        say(
+            "error",
+            f"--strict: these checks before billing failed: {names}. To accept one, give --allow NAME.",
+        )
+        exit_afterwards(DIFFERENT)
     if not statement.complete:
         exit_afterwards(NO_SOLUTION)
     return statement
@@ -23,7 +43,10 @@ def _settle(folder: str, **arguments: Any) -> "lossalloc.Statement":
 @click.command()
 @flags.case_and_spec
 @click.option(
-    "--profiles", required=True, metavar="FILE", help="CSV, xlsx or Parquet, with a row for each interval."
+    "--profiles",
+    multiple=True,
+    metavar="FILE",
+    help="CSV, xlsx or Parquet. Repeatable, and joined with the spec's.",
 )
 @click.option("-o", "--output", required=True, metavar="DIR", help="A new folder, or one to go on with.")
 @flags.method
@@ -41,6 +64,16 @@ def _settle(folder: str, **arguments: Any) -> "lossalloc.Statement":
     metavar="slack|load|generation|BUS",
     help="Of the loss factors, as in `factors`.",
 )
+@click.option("--from", "start", metavar="TIME", help="The start of the period, such as 2024-01-01.")
+@click.option("--to", "end", metavar="TIME", help="Its end, which is excluded.")
+@click.option("--strict", is_flag=True, help="Exit with status 1 if a check before billing fails.")
+@click.option(
+    "--allow",
+    multiple=True,
+    type=click.Choice(CHECKS),
+    metavar="CHECK",
+    help="With --strict, let this check fail. Repeatable.",
+)
 @click.option("--timezone", metavar="ZONE", help="The clock of the profiles, such as Europe/Berlin.")
 @click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="For dates such as 01/02/2024.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="For numbers such as 1.234.")
@@ -52,6 +85,8 @@ def settle(output: str, **arguments: Any) -> None:
     If it is cut short, the same command goes on from where it was. Exit status 3 means that some intervals
     failed, and that the statement lacks them.
     """
+    if arguments["allow"] and not arguments["strict"]:
+        raise InputError("--allow has no effect without --strict. Give both.")
     if Path(output).suffix.lower() in BY_EXTENSION and not Path(output).is_dir():
         raise InputError(
             f"{output}: here -o names a folder. Then `lossalloc report DIR -o {output}` writes the file."

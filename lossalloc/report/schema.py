@@ -139,6 +139,13 @@ def result_schema() -> dict[str, Any]:
                 "due_by_month": _rows("party month", "loss_mwh", _LINES),
                 "balance": _rows("month", "", "cost unallocated_cost covered_cost grid_cost surplus amount"),
                 "holdings": _rows("party kind name", ""),
+                "checks": _rows("name text", ""),
+                "profile_files": _rows("name sha256", ""),
+                "coverage": _rows(
+                    "kind", "elements from_profiles energy_mwh from_profiles_mwh estimated_mwh"
+                ),
+                "metering": _rows("element", "estimated_mwh"),
+                "estimated_mwh": _NUMBER,
             },
             "Money is for the whole period, in whole cents.",
         ),

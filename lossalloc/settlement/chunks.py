@@ -13,6 +13,7 @@ from lossalloc.intervals import FailedIntervalsError
 from lossalloc.market.schedule import refuse_overbookings
 from lossalloc.market.study import Study
 from lossalloc.settlement.checkpoint import DETAILED, ChunkFigures, SettledChunk
+from lossalloc.settlement.coverage import Coverage
 from lossalloc.settlement.figures import Figures
 from lossalloc.settlement.flows import solve_block
 from lossalloc.settlement.grids import Grids
@@ -30,6 +31,7 @@ class ChunkSettler:
     def __init__(self, job: Job) -> None:
         self._job, self._grids, self._groupings = job, Grids(job), element_groupings(job)
         self._solver, self._thread_pools = BlockSolver(job.intervals), ThreadpoolController()
+        self._coverage = Coverage(job)
         # Without owners, the parties are the allocation's own rows.
         has_owners = (job.listed.elements.owner != "").any()
         self._detailed = tuple(table for table in DETAILED if table != "parties" or has_owners)
@@ -56,6 +58,7 @@ class ChunkSettler:
         block.drop(errors)
         block.take(lambda study, _: refuse_overbookings(study))
         block.take(lambda _, at: unsupplied_load(job, np.atleast_2d(_rows_of(values, at))))
+        block.take(lambda study, _: self._coverage.energies(job, study))
         block.take(lambda study, _: marginal_losses(job, study))
         block.take(
             lambda study, at: shares(job, self._groupings, study, _rows_of(values, at)), job.takes_blocks

@@ -41,7 +41,7 @@ def listed_mva(job: Job, values: Floats) -> Complexes:
     standing = job.listed.elements.setpoint_mva
     if job.changes is None or job.variant is None:
         return job.profile_map.element_mva(standing, values)
-    setpoints = job.profile_map.element_mva(np.where(job.variant.is_out, 0, standing), values)
+    setpoints = job.profile_map.element_mva(standing, values, job.variant.is_out)
     job.changes.adjust(setpoints, values)
     setpoints[:, job.variant.is_idle] = 0
     return setpoints

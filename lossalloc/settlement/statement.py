@@ -29,6 +29,20 @@ class FailedInterval:
 
 
 @dataclass(frozen=True)
+class FailedCheck:
+    """A check before billing that found something. Its text is among the notes too."""
+
+    name: str
+    text: str
+
+
+@dataclass(frozen=True)
+class ProfileFile:
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True)
 class CompensationStatement:
     """The purchases of all intervals, added up. A table by month has a column `month`."""
 
@@ -88,6 +102,12 @@ class Statement:
     model_loss_mwh: float | None = None  # in `months` too
     unsupplied_mwh: float | None = None  # of loads that an outage cut off
     unsupplied: Annotated[pd.DataFrame | None, "load"] = None  # bus, unsupplied_mwh
+    checks: tuple[FailedCheck, ...] | None = None  # None in a folder from before there were checks
+    profile_files: tuple[ProfileFile, ...] | None = None
+    # Columns: elements, from_profiles, energy_mwh, from_profiles_mwh, estimated_mwh.
+    coverage: Annotated[pd.DataFrame | None, "kind"] = None
+    metering: Annotated[pd.DataFrame | None, "element"] = None  # from_profiles, estimated_mwh
+    estimated_mwh: float | None = None  # in gaps that were filled
     compensation: CompensationStatement | None = None
     notes: tuple[str, ...] = ()
 

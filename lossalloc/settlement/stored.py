@@ -18,7 +18,9 @@ from lossalloc.settlement.folder import GRID, SERIES, STATEMENT, Folder, json_by
 from lossalloc.settlement.format_one import with_amounts_due
 from lossalloc.settlement.statement import (
     CompensationStatement,
+    FailedCheck,
     FailedInterval,
+    ProfileFile,
     Statement,
     StatementProvenance,
 )
@@ -60,8 +62,10 @@ def load_statement(path: Path) -> Statement:
             Statement,
             content,
             provenance=_restored(StatementProvenance, provenance, slack=tuple(provenance["slack"])),
-            failed_intervals=tuple(_restored(FailedInterval, each) for each in content["failed_intervals"]),
+            failed_intervals=_each(FailedInterval, content["failed_intervals"]),
             compensation=bought and _restored(CompensationStatement, bought),
+            checks=_each(FailedCheck, content.get("checks")),
+            profile_files=_each(ProfileFile, content.get("profile_files")),
             notes=tuple(content["notes"]),
             series=series,
             grid=_grid(json.loads((path / GRID).read_bytes())),
@@ -72,6 +76,10 @@ def load_statement(path: Path) -> Statement:
             f"{path}: one of {STATEMENT}, {SERIES} and {GRID} is missing or damaged ({error}). "
             "Restore it, or run the same `settle` with the lossalloc that made the folder."
         ) from None
+
+
+def _each(kind: Any, entries: list[dict[str, Any]] | None) -> tuple[Any, ...] | None:
+    return None if entries is None else tuple(_restored(kind, entry) for entry in entries)
 
 
 def _restored(kind: Any, content: dict[str, Any], **given: Any) -> Any:

@@ -1,176 +1,125 @@
-"""The columns of the profiles, on the elements of the network and the transactions of the spec."""
+"""The columns of the profiles, on the elements of the network and the transactions and bids of the spec."""
 
-from collections import defaultdict
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from lossalloc.errors import MOST_PROBLEMS_SHOWN, InputError, name_some
-from lossalloc.grid.description import Grid
-from lossalloc.inputs.binding.grid_columns import changes_grid
-from lossalloc.inputs.binding.names import ALSO_GENERATORS, Directory, UnknownNameError
+from lossalloc.inputs.binding.element_columns import SIGNS, ElementColumns
+from lossalloc.inputs.binding.names import Directory, UnknownNameError
 from lossalloc.inputs.profiles import Column, Profiles
+from lossalloc.inputs.profiles.columns import GRID_SERIES, REACTIVE
 from lossalloc.inputs.setup import Setup
-from lossalloc.settlement.profile_map import ColumnMap, ProfileMap
+from lossalloc.market.study import Market
+from lossalloc.settlement.profile_map import ColumnEntry, ColumnMap, ProfileMap
 
-_SIGNS = {"gen": 1, "sgen": 1, "load": -1, "storage": -1}
-_REACTIVE = ("q_mvar", "mvar")
 _AMOUNTS = {
     "mw": "Write the other direction as a transaction of its own.",
     "max_mw": "Write 0 where nothing is offered.",
 }
 _ROWS_CHECKED_AT_ONCE = 256
-_Entry = tuple[int, int, float, float, float]  # as in ColumnMap: column, place, factor, lowest and highest
 
 
-class _Table:
-    """The rows of the grid's elements of one kind, in service or not, by index and by name."""
+class _MarketColumns:
+    def __init__(self, market: Market, columns: list[Column]) -> None:
+        self._transactions, self._columns = market.transactions, columns
+        self._transaction_ids, self._bid_ids = Directory(market.transactions.id), Directory(market.bids.id)
+        self._taken: dict[tuple[str, int, str], int] = {}
+        self._transaction_entries: list[ColumnEntry] = []
+        self.bid_entries: list[ColumnEntry] = []
 
-    def __init__(self, grid: Grid, kind: str, case: str) -> None:
-        elements, self._kind, self._case, self._index_word = grid.elements, kind, case, grid.wording.index
-        own = np.flatnonzero(elements.kind == kind)
-        self._index, self._names = elements.index[own], elements.name[own]
-        rows = defaultdict(list)
-        for row, *identifiers in zip(own.tolist(), self._index, self._names, strict=True):
-            for identifier in filter(None, dict.fromkeys(identifiers)):
-                rows[identifier].append(row)
-        taken = {"", *rows}
-        for row in np.flatnonzero(np.isin(elements.kind, ALSO_GENERATORS)).tolist() if kind == "gen" else ():
-            if elements.name[row] not in taken:
-                rows[elements.name[row]].append(row)
-        self._directory, self._rows = Directory(rows), list(rows.values())
-
-    def rows(self, identifier: str) -> list[int]:
-        if (found := self._directory.find(identifier)) is None:
-            known = (
-                f"its indices are {name_some(self._index, 3)}" if len(self._index) else "the case has none"
-            )
-            if names := [name for name in self._names[:3] if name]:
-                known += f", and its names such as {names[0]}"
+    def add_transaction(self, position: int) -> None:
+        column, transactions = self._columns[position], self._transactions
+        if (row := self._transaction_ids.find(column.id)) is None:
             raise UnknownNameError(
-                f"{self._case} has no {self._kind} '{identifier}'.{self._directory.suggest(identifier)} "
-                f"Name a {self._kind} by its name or its {self._index_word}; {known}."
-            )
-        return self._rows[found]
-
-
-@dataclass
-class _Binding:
-    setup: Setup
-
-    def __post_init__(self) -> None:
-        grid, name = self.setup.built.grid, self.setup.network.name
-        self._tables = {kind: _Table(grid, kind, name) for kind in _SIGNS}
-        self._taken: dict[tuple[str, int, str], str] = {}
-        self.elements: list[_Entry] = []
-        self.trades: list[_Entry] = []
-        self.bids: list[_Entry] = []
-        self.idle: list[str] = []
-        self.balancing: list[str] = []
-
-    def add_element(self, position: int, column: Column) -> None:
-        table = self.setup.built.grid.elements
-        row, *others = self._tables[column.kind].rows(column.id)
-        if others:
-            indices = name_some(table.index[[row, *others]])
-            raise UnknownNameError(
-                f"'{column.id}' fits the {column.kind}s with the indices {indices}. "
-                "Use the index of one, or give them names that differ from each other and from the indices."
-            )
-        self._take(column, row)
-        if (element := self._live.get(row)) is None:
-            self.idle.append(column.header)
-            return
-        if self._is_sole_slack[element]:
-            self.balancing.append(column.header)
-        factor, limits = _SIGNS[column.kind] * table.scaling[row], self._limits(column, row)
-        self.elements.append((position, 2 * element + (column.quantity in _REACTIVE), factor, *limits))
-
-    def add_trade(self, position: int, column: Column) -> None:
-        if (row := self._transactions.find(column.id)) is None:
-            raise UnknownNameError(
-                f"the spec has no transaction '{column.id}'.{self._transactions.suggest(column.id)} "
+                f"the spec has no transaction '{column.id}'.{self._transaction_ids.suggest(column.id)} "
                 "List it there, with its sellers and buyers."
             )
-        if np.isnan(self.setup.market.transactions.mw[row]):
+        if np.isnan(transactions.mw[row]):
             raise UnknownNameError(f"'{column.id}' has only a loss_mw. Give it mw, sellers and buyers.")
-        self._take(column, row)
-        self.trades.append((position, 2 * row + (column.quantity in _REACTIVE), 1.0, -np.inf, np.inf))
+        self._take(position, row)
+        is_reactive = column.quantity in REACTIVE
+        standing = (transactions.mvar if is_reactive else transactions.mw)[row]
+        multiplier = standing if column.basis == "factor" else 1.0
+        self._transaction_entries.append(ColumnEntry(position, 2 * row + is_reactive, multiplier))
 
-    def add_bid(self, position: int, column: Column) -> None:
-        if (row := self._bids.find(column.id)) is None:
+    def transaction_entries(self) -> list[ColumnEntry]:
+        """With those that keep a power factor."""
+        mw, mvar, entries = self._transactions.mw, self._transactions.mvar, self._transaction_entries
+        places = {entry.place for entry in entries}
+        return entries + [
+            ColumnEntry(column, place + 1, multiplier * mvar[place // 2] / mw[place // 2])
+            for column, place, multiplier, *_ in entries
+            if self._columns[column].reactive == "power-factor" and place % 2 == 0
+            if place + 1 not in places and mw[place // 2]
+        ]
+
+    def add_bid(self, position: int) -> None:
+        column = self._columns[position]
+        if (row := self._bid_ids.find(column.id)) is None:
             raise UnknownNameError(
-                f"the spec has no bid with the id '{column.id}'.{self._bids.suggest(column.id)} "
+                f"the spec has no bid with the id '{column.id}'.{self._bid_ids.suggest(column.id)} "
                 "List it there, with an id, a bus, a price and a max_mw."
             )
-        self._take(column, row)
-        self.bids.append((position, 2 * row + (column.quantity == "max_mw"), 1.0, -np.inf, np.inf))
+        self._take(position, row)
+        self.bid_entries.append(ColumnEntry(position, 2 * row + (column.quantity == "max_mw")))
 
-    def _take(self, column: Column, row: int) -> None:
-        kind = "element" if column.kind in _SIGNS else column.kind
-        first = self._taken.setdefault((kind, row, column.quantity), column.header)
-        if first != column.header:
-            raise UnknownNameError(f"this sets the same quantity as the column '{first}'. Keep one.")
-
-    def _limits(self, column: Column, row: int) -> tuple[float, float]:
-        """As for the value in the case."""
-        table = self.setup.built.grid.elements
-        if column.quantity == "q_mvar" and table.clips_q[row] and self.setup.network.settings.reactive_limits:
-            return table.min_q_mvar[row], table.max_q_mvar[row]
-        if column.quantity == "p_mw" and table.clips_p[row]:
-            return table.min_p_mw[row], table.max_p_mw[row]
-        return -np.inf, np.inf
-
-    @cached_property
-    def _live(self) -> dict[int, int]:
-        return {row: position for position, row in enumerate(self.setup.built.element_rows.tolist())}
-
-    @cached_property
-    def _is_sole_slack(self) -> Any:
-        return (self.setup.balancing or self.setup.network).elements.slack_weight == 1
-
-    @cached_property
-    def _transactions(self) -> Directory:
-        return Directory(self.setup.market.transactions.id)
-
-    @cached_property
-    def _bids(self) -> Directory:
-        return Directory(self.setup.market.bids.id)
+    def _take(self, position: int, row: int) -> None:
+        column = self._columns[position]
+        if (first := self._taken.setdefault((column.kind, row, column.quantity), position)) != position:
+            raise UnknownNameError(
+                f"this sets the same quantity as the column '{self._columns[first].header}'. Keep one."
+            )
 
 
 def bind_profiles(setup: Setup, profiles: Profiles) -> tuple[ProfileMap, tuple[str, ...]]:
-    """What the columns drive, and notes on those that drive nothing."""
-    binding, single, problems = _Binding(setup), {}, []
-    for position, column in enumerate(profiles.columns):
-        if changes_grid(column):
-            continue
+    """What the columns set, and notes on those that set nothing. Those that change the grid are left out."""
+    columns, problems = profiles.columns, list[str]()
+    elements, market = ElementColumns(setup, columns), _MarketColumns(setup.market, columns)
+
+    @contextmanager
+    def at(position: int) -> Iterator[None]:
         try:
-            if column.kind in ("price", "metered_loss_mw"):
-                single[column.kind] = position
-            elif column.kind == "bid":
-                binding.add_bid(position, column)
-            elif column.kind == "transaction":
-                binding.add_trade(position, column)
-            else:
-                binding.add_element(position, column)
+            yield
         except UnknownNameError as error:
             problems.append(f"{profiles.where(column=position)}: {error}")
+
+    adders = {"bid": market.add_bid, "transaction": market.add_transaction, "zone": elements.add_zone}
+    for position, column in enumerate(columns):
+        is_power = column.kind in SIGNS and column.quantity in ("p_mw", "q_mvar")
+        if add := elements.add if is_power else adders.get(column.kind):
+            with at(position):
+                add(position)
+    zones = []
+    for position in () if problems else (n for n, column in enumerate(columns) if column.kind == "zone"):
+        with at(position):
+            zones.append(elements.zone_load(position))
+    problems += (
+        f"{profiles.where(column=position)}: this is read as SimBench's table of profiles, but no element of "
+        f"{setup.network.name} names any of them in its column 'profile'. Use a SimBench grid, saved as JSON."
+        for position in elements.unfollowed()
+    )
     if problems:
         raise InputError(*problems)
-    notes = (
+    notes = tuple(
         f"{name_some(headers)} {'has' if len(headers) == 1 else 'have'} no effect: {reason}."
         for headers, reason in [
-            (binding.idle, "the element is out of service, or no slack feeds its bus"),
-            (binding.balancing, "the generator is the slack, whose output follows from the power flow"),
+            (elements.idle, "the element is out of service, or no slack feeds its bus"),
+            (elements.balancing, "the generator is the slack, whose output follows from the power flow"),
         ]
         if headers
     )
-    elements, trades, bids = map(_column_map, (binding.elements, binding.trades, binding.bids))
-    return ProfileMap(elements, trades, bids, single.get("price"), single.get("metered_loss_mw")), tuple(
-        notes
+    single = {column.kind: position for position, column in enumerate(columns) if column.kind in GRID_SERIES}
+    profile_map = ProfileMap(
+        elements=ColumnMap.of(elements.entries()),
+        zones=tuple(zones),
+        transactions=ColumnMap.of(market.transaction_entries()),
+        bids=ColumnMap.of(market.bid_entries),
+        price_column=single.get("price"),
+        metered_loss_column=single.get("metered_loss_mw"),
     )
+    return profile_map, notes
 
 
 def check_amounts(profiles: Profiles) -> None:
@@ -188,8 +137,3 @@ def check_amounts(profiles: Profiles) -> None:
             break
     if problems:
         raise InputError(*problems)
-
-
-def _column_map(entries: list[_Entry]) -> ColumnMap:
-    column, place, factor, *limits = np.array(entries).reshape(-1, 5).T
-    return ColumnMap(column.astype(np.int64), place.astype(np.int64), factor, np.array(limits))

@@ -1,0 +1,82 @@
+"""What a bill rests on: the checks before billing, the coverage, and the energy that was estimated."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+from threading import Event
+
+import numpy as np
+import pandas as pd
+
+from lossalloc.arrays import Floats, sum_by
+from lossalloc.inputs.binding.profile_checks import check_columns, check_coverage, check_slack
+from lossalloc.inputs.binding.profiles import check_amounts
+from lossalloc.inputs.changing_setup import ChangingSetup
+from lossalloc.inputs.profiles import Profiles
+from lossalloc.inputs.profiles.checks import check_readings
+from lossalloc.settlement.coverage import Coverage
+from lossalloc.settlement.job import Job
+from lossalloc.settlement.profile_map import ColumnMap
+from lossalloc.settlement.statement import FailedCheck, ProfileFile, Statement
+from lossalloc.settlement.sums import MonthlySums
+
+
+@contextmanager
+def reading_meanwhile(profiles: Profiles) -> Iterator[None]:
+    """Read and hash the files on another core. To mend a cell after the first chunk would mix two inputs."""
+    stop = Event()
+
+    def read() -> None:
+        profiles.validate(stop)
+        if not stop.is_set():
+            profiles.sha256  # noqa: B018
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            reading = pool.submit(read)
+            yield
+            reading.result()
+            check_amounts(profiles)
+        finally:
+            stop.set()
+
+
+def with_basis(
+    statement: Statement, changing: ChangingSetup, job: Job, profiles: Profiles, sums: MonthlySums
+) -> Statement:
+    coverage, profile_map, labels = Coverage(job), job.profile_map, job.listed.elements.label
+    estimates = profiles.estimates()
+    by_element = _by_member(profile_map.elements, estimates, len(labels))
+    for zone in profile_map.zones:
+        sizes = np.abs(job.listed.elements.setpoint_mva.real[zone.scaled])
+        by_element[zone.scaled] += estimates[zone.column] * abs(zone.multiplier) * sizes / sizes.sum()
+    by_transaction = _by_member(profile_map.transactions, estimates, len(job.market.transactions))
+    table = coverage.table(sums, by_element, by_transaction)
+    metering = pd.DataFrame(
+        {"from_profiles": coverage.is_profiled, "estimated_mwh": by_element}, pd.Index(labels, name="element")
+    )
+    failed = [
+        *check_coverage(changing.listed, table, coverage.is_counted & ~coverage.is_profiled),
+        *check_columns(changing.listed, profiles, profile_map),
+        *check_readings(profiles),
+        *check_slack(changing.case, statement.series),
+    ]
+    filled = [note for part in profiles.join.parts if (note := part.readings.filling_note())]
+    if estimated_mwh := float(table["estimated_mwh"].sum()):
+        filled.append(f"{estimated_mwh:,.3f} MWh are estimated. The table coverage has them by kind.")
+    return replace(
+        statement,
+        checks=tuple(FailedCheck(note.kind, str(note)) for note in failed),
+        profile_files=tuple(ProfileFile(*file) for file in profiles.files),
+        coverage=table,
+        metering=metering[coverage.is_counted],
+        estimated_mwh=estimated_mwh,
+        notes=(*map(str, failed), *filled, *statement.notes),
+    )
+
+
+def _by_member(bound: ColumnMap, estimates: Floats, members: int) -> Floats:
+    is_active = bound.place % 2 == 0
+    energy = estimates[bound.column] * np.abs(bound.multiplier * bound.scaling)
+    return sum_by(bound.place[is_active] // 2, energy[is_active], members)
