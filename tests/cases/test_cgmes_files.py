@@ -93,6 +93,8 @@ REFUSED = {
     "no CGMES profile EQ": without("EQ.xml"),
     "no CGMES profile SSH": without("SSH.xml"),
     "no CGMES profile TP": without("TP.xml"),
+    r"TP \(topology\) for NEIGHBOUR": feeder().load("E", "B", 5, profile="NEIGHBOUR").files()
+    | {"TP.xml": FILES["TP.xml"]},
     "nested more than 3": {"a.zip": zipped({"b.zip": zipped({"c.zip": zipped(FILES)})})},
     "a.zip: not an xlsx or zip": FILES | {"a.zip": "text"},
     "EQ.xml: cannot be read as XML: .* line": FILES | {"EQ.xml": FILES["EQ.xml"][:-40]},

@@ -38,9 +38,13 @@ class Topology:
         self._indices = list(range(len(self.nodes)))
         self._twins = _connectivity_twins(model) if self.is_node_breaker else {}
         self._port = {terminal: self._place(terminal) for terminal in model.all("Terminal")}
-        if all(port.bus == NONE for port in self._port.values()):
+        placed = {terminal.document for terminal, port in self._port.items() if port.bus != NONE}
+        if adrift := sorted(
+            {t.document for t in self._port if t.profile != "EQ_BD" and t.text("ConductingEquipment")}
+            - placed
+        ):
             raise InputError(
-                f"{model.name}: no CGMES profile TP (topology), which a bus-branch model needs. "
+                f"{model.name}: no CGMES profile TP (topology) for {adrift[0]}, which is a bus-branch model. "
                 "Put all profiles in one zip file or folder."
             )
         self.ports: dict[Resource, list[Port]] = {

@@ -59,8 +59,6 @@ class Transformers:
                 raise unit.fault(f"it has {len(windings)} ends. Give it two or three.")
 
     def _add_two_windings(self, unit: Resource, first: Winding, second: Winding) -> None:
-        if not any(winding.end.text("x") for winding in (first, second)) and is_in_service(unit):
-            raise unit.fault("neither of its ends has a reactance x. Add it.")
         row = two_ends(unit, first.port, second.port) | {
             "kind": "trafo",
             "impedance": first.impedance + second.impedance or _least_reactance([first, second]),
@@ -96,12 +94,12 @@ class Transformers:
             }
             self._add_changers(row, [winding], len(self.changers) - first_changer)
             self.branches.append(row)
-        # The star point's base is free. This one lets a flat start put no voltage across a missing impedance.
-        for leg, winding in enumerate(windings, len(self.branches) - 3):
-            if not winding.impedance:
-                ratio = winding.ratio * abs(self._tap_ratios.get(leg, 1))
-                for row in self.branches[-3:]:
-                    row["to_ratio"] = ratio
+        # The star point's base is free. With this one, a flat start puts no voltage across the stiffest leg.
+        leg, stiffest = min(
+            enumerate(windings, len(self.branches) - 3), key=lambda pair: abs(pair[1].impedance)
+        )
+        for row in self.branches[-3:]:
+            row["to_ratio"] = stiffest.ratio * abs(self._tap_ratios.get(leg, 1))
 
     def _ratio(self, winding: Winding) -> complex:
         return winding.ratio * (winding.clock if self._turns else 1)
@@ -130,6 +128,11 @@ class Transformers:
 
 def _windings(unit: Resource, topology: Topology) -> list[Winding]:
     ends = unit.linked_from("PowerTransformerEnd", "PowerTransformer")
+    if ends and is_in_service(unit):
+        if not any(end.text("x") for end in ends):
+            raise unit.fault("none of its ends has a reactance x. Add it.")
+        if not any(end.text("r") for end in ends):
+            unit.model.remark("No end of {} has a resistance r, so it has no load loss.", unit)
     return [_winding(end, topology) for end in sorted(ends, key=lambda end: end.number("endNumber", 0))]
 
 
