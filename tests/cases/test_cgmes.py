@@ -94,7 +94,7 @@ def test_tables_give_ratio_angle_and_impedance(kind, degrees, step, part):
 
 
 def test_the_reactance_of_an_asymmetrical_shifter():
-    """In the form of ENTSO-E's "Phase Shift Transformers Modelling", by the angles."""
+    """Worked out by the angles, as PowSyBl does, where the reader goes by the steps."""
     values = {"voltageStepIncrement": 2, "windingConnectionAngle": 60, "xMin": 30, "xMax": 45}
     model = step_down().load("D", "B", 80, 20).changer("PhaseTapChangerAsymmetrical", "T end 1", 6, **values)
     ratio, theta = 1 + 0.12 * turn(60), math.radians(60)
