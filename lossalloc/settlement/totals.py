@@ -129,7 +129,7 @@ class Totals:
         bids, bids_by_month = self._tables("bid", list(map(int, numbers)), sold)
         bids.insert(0, "id", [name or None for name in market.bids.id])
         bids.insert(1, "bus", labels[market.bids.bus])
-        bids.insert(2, "price", self._bid_prices(bids))
+        bids.insert(2, "price", self._bid_prices())
         return CompensationStatement(
             **{name: float(values.sum()) / CENTS for name, values in cents.items()},
             months=self._month_table({name: values / CENTS for name, values in cents.items()}),
@@ -139,11 +139,12 @@ class Totals:
             bids_by_month=bids_by_month,
         )
 
-    def _bid_prices(self, bids: pd.DataFrame) -> Floats:
+    def _bid_prices(self) -> Floats:
         """The spec's; or where the profiles give it, the mean that was paid."""
         price, place = self._job.market.bids.price.copy(), self._job.profile_map.bids.place
         varying = place[place % 2 == 0] // 2
-        price[varying] = ratio(bids["payment"], bids["accepted_mwh"], np.nan)[varying]
+        sold = self.sums.by_month("bids")[1]
+        price[varying] = ratio(sold["payment"].sum(axis=0), sold["accepted_mwh"].sum(axis=0), np.nan)[varying]
         return price
 
     def _monthly(self, rate: pd.Series) -> Floats:
