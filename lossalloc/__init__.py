@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from lossalloc.api.bills import read_bill, write_bills
     from lossalloc.api.compare import compare
     from lossalloc.api.diff import diff
+    from lossalloc.api.explain_interval import explain
     from lossalloc.api.factors import factors
     from lossalloc.api.run import run
     from lossalloc.api.settle import read_statement, settle
@@ -39,6 +40,7 @@ __all__ = [
     "__version__",
     "compare",
     "diff",
+    "explain",
     "factors",
     "read_bill",
     "read_statement",
@@ -63,6 +65,7 @@ _HOMES = {
     "Sweep": "results",
     "compare": "api.compare",
     "diff": "api.diff",
+    "explain": "api.explain_interval",
     "factors": "api.factors",
     "read_bill": "api.bills",
     "read_statement": "api.settle",

@@ -101,6 +101,9 @@ class Result:
     # Of the solved state in the case file, which has no added transactions; None if it holds none.
     stored_loss_mw: float | None = field(default=None, metadata={"json": True})
     fed_in_mw: float | None = None  # by all elements that feed the grid
+    # Of a settlement's interval: its start in ISO 8601, and its length.
+    time: str | None = None
+    hours: float | None = None
 
 
 @dataclass(frozen=True)

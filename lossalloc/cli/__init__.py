@@ -4,6 +4,7 @@ import click
 
 from lossalloc.cli.compare import compare
 from lossalloc.cli.diff import diff
+from lossalloc.cli.explain import explain
 from lossalloc.cli.factors import factors
 from lossalloc.cli.failures import Group
 from lossalloc.cli.init import init
@@ -32,5 +33,5 @@ def main() -> None:
     """
 
 
-for command in (run, compare, factors, sweep, settle, report, diff, init, list_, schema):
+for command in (run, compare, factors, sweep, settle, report, explain, diff, init, list_, schema):
     main.add_command(command)

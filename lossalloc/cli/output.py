@@ -83,6 +83,7 @@ def terminal_width() -> int | None:
 def _inputs(output: str, given: dict[str, Any]) -> list[str | Path | None]:
     """The files that a command reads, as far as `output` could be one of them."""
     files: list[str | Path | None] = [given.get(name) for name in ("case", "spec", "old", "new")]
+    files += given.get("profiles") or ()
     if given.get("folder"):
         files += Path(given["folder"]).glob("*.json")
     if (

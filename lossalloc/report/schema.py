@@ -94,7 +94,7 @@ def result_schema() -> dict[str, Any]:
             {
                 **common,
                 **method,
-                "by": {"enum": ["transaction", "bus", "element", "zone", "owner"]},
+                "by": {"enum": ["transaction", "bus", "element", "zone", "owner", "party"]},
                 "price": _NUMBER_OR_NULL,
                 **_each("total_loss_mw unallocated_mw dc_line_loss_mw", _NUMBER),
                 "allocation": _rows("party", "loss_mw", columns),
@@ -102,6 +102,8 @@ def result_schema() -> dict[str, Any]:
             {
                 "stored_loss_mw": _NUMBER_OR_NULL,
                 "compensation": _defined("compensation"),
+                "time": _TEXT,
+                "hours": _NUMBER,
                 "figures": _map(_NUMBER_OR_NULL),
                 "details": _map(_list({"type": "object"})),
             },

@@ -27,6 +27,8 @@ def describe_result(result: Result, units: Units) -> Document:
     facts += [_figure_fact(name, value, units) for name, value in result.figures.items()]
     answer = list(_answer(result, units))
     tables = [_allocation(result), *(detail_table(key, detail) for key, detail in result.details.items())]
+    if result.time is not None:  # the explanation is what was asked for
+        tables = [*tables[1:], tables[0]]
     asked_for = next((key for key in (EXPLAINED_PARTY, EXPLAINED_BRANCH) if key in result.details), None)
     if result.compensation is None:
         return Document("Loss allocation", facts, tables, asked_for or "allocation", result.notes, answer)
@@ -36,6 +38,8 @@ def describe_result(result: Result, units: Units) -> Document:
 
 
 def _answer(result: Result, units: Units) -> Iterator[tuple[str, str]]:
+    if result.time is not None:
+        yield "Interval", f"{result.hours:g} h from {result.time}"
     yield loss_fact(result, units)
     if result.dc_line_loss_mw:
         yield "DC lines", f"{units.power(result.dc_line_loss_mw)} of loss more, not allocated"

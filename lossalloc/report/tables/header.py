@@ -78,7 +78,8 @@ def value_text(value: Any) -> str:
 
 def loss_fact(result: Result | Comparison | Factors, units: Units) -> tuple[str, str]:
     part = part_of(result.total_loss_mw, getattr(result, "fed_in_mw", None), "MW", units)
-    return "Loss", f"{units.power(result.total_loss_mw)} in the AC power flow{part}"
+    origin = "as metered" if "model_loss_mw" in getattr(result, "figures", ()) else "in the AC power flow"
+    return "Loss", f"{units.power(result.total_loss_mw)} {origin}{part}"
 
 
 def stored_loss_facts(result: Result | Comparison, units: Units) -> list[tuple[str, str]]:
