@@ -37,5 +37,5 @@ def describe(result: Any, for_reading: bool = False) -> Document:
     return replace(
         document,
         tables=[units.applied(table) for table in document.tables],
-        sources=sources(result.provenance) if hasattr(result, "provenance") else (),
+        sources=sources(result) if hasattr(result, "provenance") else (),
     )

@@ -11,9 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lossalloc.errors import name_some
 from lossalloc.settlement.bill import Bill, BillProvenance
 from lossalloc.settlement.bill_intervals import intervals_of
-from lossalloc.settlement.parties import BID
+from lossalloc.settlement.parties import BID, TRANSACTION
 from lossalloc.settlement.plain_words import explanation, nameless_options
 from lossalloc.settlement.statement import Statement
 
@@ -23,6 +24,7 @@ def bills(folder: Path, statement: Statement, parties: Sequence[str]) -> Iterato
     due, mean_power_mw = statement.due, statement.mean_power_mw
     for party, intervals in zip(parties, intervals_of(folder, statement, parties), strict=True):
         months = statement.due_by_month.loc[[party]].set_index("month")
+        holdings = _holdings(statement, party)
         amount = float(due.at[party, "amount"])
         series = statement.series[["time", "hours", "failed"]].assign(loss_mw=np.nan)
         if intervals is not None:
@@ -38,31 +40,43 @@ def bills(folder: Path, statement: Statement, parties: Sequence[str]) -> Iterato
             method=statement.method,
             options=nameless_options(statement),
             explanation=explanation(statement, months),
-            holdings=_holdings(statement, party),
+            holdings=holdings,
             months=months,
             intervals=pd.DataFrame(index=pd.Index([], name="time")) if intervals is None else intervals,
             failed_intervals=tuple(failure.time for failure in statement.failed_intervals),
-            notes=tuple(_notes(statement, has_intervals=intervals is not None)),
+            notes=tuple(_notes(statement, holdings, has_intervals=intervals is not None)),
             series=series,
             mean_power_mw=mean_power_mw,
         )
 
 
 def _holdings(statement: Statement, party: str) -> pd.DataFrame:
-    """With the energy of each that is a row of the statement. A bus's row may hold others' elements too."""
+    """With the energy of each that is a row of the statement, and with what its readings rest on."""
     own = statement.holdings[statement.holdings.index == party].set_index("name")
-    is_row = own["kind"] != BID if statement.by != "bus" else np.zeros(len(own), bool)
-    energy = statement.allocation.filter(["mwh", "generation_mwh", "load_mwh", "loss_mwh"]).reindex(own.index)
-    energy.loc[~is_row] = np.nan
-    return own.assign(**{name: values.to_numpy() for name, values in energy.items() if values.notna().any()})
+    if statement.by != "bus":
+        energy = statement.allocation.filter(["mwh", "generation_mwh", "load_mwh", "loss_mwh"]).reindex(
+            own.index
+        )
+        energy.loc[(own["kind"] == BID).to_numpy()] = np.nan
+        own = own.assign(
+            **{name: values.to_numpy() for name, values in energy.items() if values.notna().any()}
+        )
+    if statement.by != TRANSACTION and statement.metering is not None and len(statement.metering):
+        own = own.join(statement.metering)
+    return own
 
 
-def _notes(statement: Statement, has_intervals: bool) -> Iterator[str]:
+def _notes(statement: Statement, holdings: pd.DataFrame, has_intervals: bool) -> Iterator[str]:
     if failed := len(statement.failed_intervals):
         yield (
             f"This statement is incomplete: {failed:,} of {statement.intervals:,} intervals could not be "
             "settled, and are in no sum."
         )
+    if "from_profiles" in holdings:
+        if len(unread := holdings.index[holdings["from_profiles"].eq(False)]):
+            yield f"There are no readings for {name_some(list(unread))}, so the case's fixed power is billed."
+        if estimated := holdings["estimated_mwh"].sum():
+            yield f"Readings were missing, so {estimated:,.6g} MWh of the party's energy are estimated."
     if not has_intervals:
         yield "The settlement's folder does not hold this party's intervals, so they are not listed."
     if count := len(statement.notes) - bool(failed):

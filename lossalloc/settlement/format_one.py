@@ -11,7 +11,7 @@ from lossalloc.settlement.parties import (
     TRANSACTION,
     BilledParties,
     bid_name,
-    grouped,
+    holdings_of,
     parties_of_trades,
 )
 from lossalloc.settlement.statement import Statement
@@ -82,8 +82,10 @@ def _owners_of_transactions(statement: Statement) -> Texts | None:
 
 
 def _each_for_itself(names: Texts, kind: str) -> BilledParties:
-    label, kinds, party, holdings = grouped(texts([kind] * len(names)), names, _blank(names))
-    return BilledParties(label, kinds, party[:0], party[:0], party[:0], holdings[holdings["kind"] != OWNER])
+    kinds, nobody = texts([kind] * len(names)), np.zeros(0, np.int64)
+    return BilledParties(
+        names, kinds, nobody, nobody, nobody, holdings_of(names, nobody, kinds[:0], names[:0])
+    )
 
 
 def _blank(names: Texts) -> Texts:

@@ -34,7 +34,8 @@ def billed_parties(network: Network, market: Market, by: str, has_pool: bool = T
     kinds = np.where(is_named, "element", "bus")
     names = np.where(is_named, elements.label, network.buses.label[elements.bus])
     order = np.arange(len(names)) if by == "element" else np.argsort(elements.bus, kind="stable")
-    label, kind, party, holdings = grouped(kinds[order], names[order], elements.owner[order])
+    label, kind, party = grouped(kinds[order], names[order], elements.owner[order])
+    holdings = holdings_of(label, party, texts(["element"] * len(order)), elements.label[order])
     return BilledParties(label, kind, party[np.argsort(order)], nobody, nobody, holdings)
 
 
@@ -43,9 +44,9 @@ def parties_of_trades(
 ) -> BilledParties:
     pools = [f"({POOL})" if POOL in ids else POOL] * has_pool
     kinds = texts([*[TRANSACTION] * len(ids), *[POOL] * has_pool, *[BID] * len(bids)])
-    label, kind, party, holdings = grouped(
-        kinds, texts([*ids, *pools, *bids]), texts([*owners, *[""] * has_pool, *bid_owners])
-    )
+    names = texts([*ids, *pools, *bids])
+    label, kind, party = grouped(kinds, names, texts([*owners, *[""] * has_pool, *bid_owners]))
+    holdings = holdings_of(label, party, kinds, names)
     traders = len(ids) + has_pool
     return BilledParties(label, kind, party[:0], party[:traders], party[traders:], holdings)
 
@@ -58,8 +59,8 @@ def bid_name(name: str | None, position: int) -> str:
     return name or f"{BID} {position}"
 
 
-def grouped(kinds: Texts, names: Texts, owners: Texts) -> tuple[Texts, Texts, Ints, pd.DataFrame]:
-    """The parties in the order of their first members, their kinds, each member's party, and the holdings.
+def grouped(kinds: Texts, names: Texts, owners: Texts) -> tuple[Texts, Texts, Ints]:
+    """The parties in the order of their first members, their kinds, and each member's party.
 
     Two parties never share a bill for having one name: the owner keeps it, and the other gets its kind too.
     """
@@ -77,12 +78,9 @@ def grouped(kinds: Texts, names: Texts, owners: Texts) -> tuple[Texts, Texts, In
         labels[kind, name] = label
         taken.add(label)
     party = np.array([number[key] for key in keys], np.int64)
-    holdings = pd.DataFrame(
-        {"party": [labels[key] for key in keys], "kind": texts(map(str, kinds)), "name": names}
-    )
-    return (
-        texts(labels[key] for key in number),
-        texts(kind for kind, _ in number),
-        party,
-        holdings.iloc[np.argsort(party, kind="stable")].drop_duplicates().set_index("party"),
-    )
+    return texts(labels[key] for key in number), texts(kind for kind, _ in number), party
+
+
+def holdings_of(label: Texts, party: Ints, kinds: Texts, names: Texts) -> pd.DataFrame:
+    holdings = pd.DataFrame({"kind": kinds, "name": names}, pd.Index(label[party], name="party"))
+    return holdings.iloc[np.argsort(party, kind="stable")]

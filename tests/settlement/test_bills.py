@@ -99,6 +99,12 @@ def test_it_says_that_an_interval_failed(folders):
     assert "INCOMPLETE" in lossalloc.render(bill)
 
 
+def test_it_names_the_partys_own_elements_that_have_no_readings(folders):
+    read, unread = (lossalloc.read_bill(folders["elements"], name) for name in ("load.L3", "load.L4"))
+    assert not [note for note in read.notes if "no readings" in note]
+    assert "no readings for load.L4," in unread.notes[0]
+
+
 def test_a_settlement_in_which_every_interval_failed(tmp_path):
     settled(tmp_path, shipped("rts24"), TRADES, {"load.2.p_mw": [1e5, 1e5], "price": [1.0, 1.0]})
     assert "INCOMPLETE: 2 failed" in lossalloc.render(lossalloc.read_bill(tmp_path / "out", "Acme"), "html")

@@ -70,9 +70,8 @@ def _tables(bill: Bill) -> Iterator[Table]:
     if is_split:
         frame = months[["loss_mwh", *covers]]
         yield summed("cover", "How the loss was covered", frame, "", {"month", *frame})
-    if bill.kind == "owner" and len(bill.holdings):
-        table = frame_table("holdings", "What the party has", bill.holdings, headings={"mwh": "Traded\nMWh"})
-        yield table
+    if bill.kind in ("owner", "bus") and len(bill.holdings):
+        yield frame_table("holdings", "What the party has", bill.holdings, headings={"mwh": "Traded\nMWh"})
     if len(bill.intervals):
         yield _intervals(
             bill.intervals,

@@ -31,14 +31,18 @@ def issuer_fact(issuer: str | None) -> list[tuple[str, str]]:
     return [("Issued by", issuer)] if issuer else []
 
 
-def sources(origin: Any) -> list[tuple[str, str]]:
-    """The version, and the hash by which anyone can tell that they hold the same inputs."""
+def sources(result: Any) -> list[tuple[str, str]]:
+    """The version, and the hashes by which anyone can tell that they hold the same inputs."""
+    origin = result.provenance
     files = [("Case file", origin.case, origin.case_sha256), ("Spec file", origin.spec, origin.spec_sha256)]
-    files.append(
-        ("Profile data", getattr(origin, "profiles", None), getattr(origin, "profiles_sha256", None))
-    )
+    each = [("Profile file", file.name, file.sha256) for file in getattr(result, "profile_files", None) or ()]
+    digest = getattr(origin, "profiles_sha256", None)
+    if digest not in [sha256 for *_, sha256 in each]:
+        files.append(("Profile data", "" if each else getattr(origin, "profiles", ""), digest))
     hashes = [
-        (kind, f"{name}, " * bool(name) + f"SHA-256 {digest}") for kind, name, digest in files if digest
+        (kind, f"{name}, " * bool(name) + f"SHA-256 {sha256}")
+        for kind, name, sha256 in files + each
+        if sha256
     ]
     return [("Program", f"lossalloc {origin.version}"), *hashes]
 

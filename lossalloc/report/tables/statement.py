@@ -21,6 +21,8 @@ _HEADINGS = {
     "self_cost": "Self-acquired,\nnot billed",
 }
 _OF_COVER = {"id": "Transaction", "cost": "Both"}
+_OF_COVERAGE = {"elements": "Units", "from_profiles": "From\nprofiles"}
+_COUNTS = ("intervals", "failed", *_OF_COVERAGE)
 _NO_GROUP = ("(no owner)", "(no zone)", POOL, f"({POOL})")
 _NO_BILL = "The value at the price is no bill: the amounts due say what is billed."
 _WEIGHTS = (
@@ -33,7 +35,8 @@ def describe_statement(statement: Statement, units: Units) -> Document:
     tables = [
         replace(
             table,
-            on_request=table.key in ("factors", "failed_intervals") or table.key.endswith("_by_month"),
+            on_request=table.key in ("factors", "metering", "failed_intervals")
+            or table.key.endswith("_by_month"),
             data_only=table.data_only or _groups_nothing(table),
         )
         for table in _tables(statement)
@@ -58,6 +61,8 @@ def _tables(statement: Statement) -> Iterator[Table]:
     if not _has_gap(statement):
         months = months.drop(columns=["unallocated_mwh", "unallocated_cost"])
     yield _summed("months", "Months", months)
+    if statement.coverage is not None and len(statement.coverage):
+        yield _summed("coverage", "What the profiles cover", statement.coverage, _OF_COVERAGE)
     if statement.unsupplied is not None and len(statement.unsupplied):
         table = _summed("unsupplied", "Load that was cut off", statement.unsupplied)
         yield replace(table, rank_by="unsupplied_mwh")
@@ -70,6 +75,8 @@ def _tables(statement: Statement) -> Iterator[Table]:
     yield replace(
         factors, columns=[replace(c, data_only=c.key == "zone" and not has_zones) for c in factors.columns]
     )
+    if statement.metering is not None and len(statement.metering):
+        yield _table("metering", "What each element's energy rests on", statement.metering)
     yield due_table(statement, "due_by_month", "Amounts due by month and party")
     for key, by in groupings.items():
         yield _of_parties(statement, f"{key}_by_month", f"Loss by month and {by}", by)
@@ -116,7 +123,7 @@ def _of_compensation(bought: CompensationStatement) -> Iterator[Table]:
 
 def _summed(key: str, title: str, frame: pd.DataFrame, headings: dict[str, str] | None = None) -> Table:
     table = _table(key, title, frame, headings)
-    columns = [replace(c, additive=True) if c.key in ("intervals", "failed") else c for c in table.columns]
+    columns = [replace(c, additive=True) if c.key in _COUNTS else c for c in table.columns]
     return replace(table, columns=columns, footer=[sum_row("Total", columns, table.rows)])
 
 

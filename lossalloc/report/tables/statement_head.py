@@ -37,6 +37,22 @@ def answer(statement: Statement, units: Units) -> Iterator[tuple[str, str]]:
             "Due",
             text + f", and {units.money(-credited.sum())} to {_parties(len(credited))}" * bool(len(credited)),
         )
+    yield from _basis(statement, units)
+
+
+def _basis(statement: Statement, units: Units) -> Iterator[tuple[str, str]]:
+    """How far the figures rest on readings. The notes that follow say what each failed check found."""
+    if (coverage := statement.coverage) is not None and (energy := coverage["energy_mwh"].sum()):
+        read, total = coverage["from_profiles_mwh"].sum(), coverage["elements"].sum()
+        text = (
+            f"The profiles give {read / energy:.1%} of the scheduled energy, "
+            f"for {coverage['from_profiles'].sum():,} of {total:,} units"
+        )
+        estimated = statement.estimated_mwh
+        yield "Readings", text + (f"; {units.energy(estimated)} of it is estimated" if estimated else "")
+    if statement.checks is not None:
+        failed = ", ".join(dict.fromkeys(check.name for check in statement.checks))
+        yield "Checks", f"FAILED before billing: {failed}" if failed else "All checks before billing passed"
 
 
 def facts(statement: Statement) -> list[tuple[str, str]]:
