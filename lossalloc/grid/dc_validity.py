@@ -6,13 +6,15 @@ dispatch or transactions can change its answer.
 """
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import minimum_spanning_tree
 
-from lossalloc.arrays import Complexes
+from lossalloc.arrays import Bools, Complexes, Ints
 from lossalloc.errors import NotApplicableError
 from lossalloc.grid.network import Network, per_network
 from lossalloc.grid.sensitivity import omega_model
 
-# The transmission cases of MATPOWER and pandapower reach 0.42, and their distribution cases start at 0.5.
+# The transmission cases of MATPOWER and pandapower reach 0.43, and their distribution cases start at 0.5.
 HIGHEST_R_OVER_X = 0.48
 
 
@@ -26,7 +28,9 @@ def factor_model(choice: str, network: Network) -> str:
 @per_network
 def why_dc_fails(network: Network) -> str | None:
     impedance, island = network.branches.impedance, network.branch_island
-    worst = max((_r_over_x(impedance[island == number]) for number in np.unique(island)), default=0.0)
+    in_tree = np.isin(np.arange(len(island)), _backbone(network))
+    islands = (island == number for number in np.unique(island[in_tree]))
+    worst = max((_r_over_x(impedance[within], in_tree[within]) for within in islands), default=0.0)
     if worst > HIGHEST_R_OVER_X:
         return f"its branches have an r/x of {worst:.2g}" if worst < 1e3 else "its branches have no reactance"
     try:
@@ -36,7 +40,17 @@ def why_dc_fails(network: Network) -> str | None:
     return None
 
 
-def _r_over_x(impedance: Complexes) -> float:
+def _r_over_x(impedance: Complexes, in_tree: Bools) -> float:
     """The sums show a feeder among many transmission lines, and the median one behind a large transformer."""
     r, x = np.abs(impedance.real), np.abs(impedance.imag) + 1e-9 * np.abs(impedance)
-    return float(max(r.sum() / x.sum(), np.median(r / x)))
+    return float(max(r[in_tree].sum() / x[in_tree].sum(), np.median(r / x)))
+
+
+def _backbone(network: Network) -> Ints:
+    """The branches of least impedance that join the nodes. The weak ties of an equivalent carry little."""
+    branches, count = network.branches, network.node_count
+    order = np.argsort(np.abs(branches.impedance), kind="stable")
+    low, high = np.sort([branches.from_node[order], branches.to_node[order]], axis=0)
+    rank = np.unique(low * count + high, return_index=True)[1]
+    tree = minimum_spanning_tree(sp.csr_matrix((rank + 1.0, (low[rank], high[rank])), shape=(count, count)))
+    return order[tree.data.astype(np.int64) - 1]

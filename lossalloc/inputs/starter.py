@@ -35,7 +35,7 @@ transactions:
 bids:
 {bids}
 
-# Limits beside the case's own ratings: max_mw for both directions, or headroom_mw for one.
+# A limit replaces the case's rating of its branch: max_mw for both directions, or headroom_mw for one.
 # limits:
 #   - {{from: {near}, to: {far}, headroom_mw: 10}}
 
@@ -48,9 +48,11 @@ def drafts(setup: Setup, study: Study) -> Iterator[str]:
     network, state = study.network, study.state
     generation, load = state.generation_and_load_mw(netting=True)
     island = np.argmax(np.bincount(network.nodes.island, load))
-    sellers, buyers = (
-        _largest(power * (network.nodes.island == island), OFFERS) for power in (generation, load)
-    )
+    sellers = _largest(generation * (network.nodes.island == island), OFFERS)
+    load, marginal = load * (network.nodes.island == island), study.marginals.loss
+    # Sales from where injection adds the most loss to where it adds the least get positive shares.
+    downhill = load * (marginal < marginal[sellers].max(initial=-np.inf))
+    buyers = _largest(downhill if downhill.max() > 1e-9 else load, OFFERS)
     case = quoted(setup.case.name)
     if not len(sellers) or not len(buyers) or not network.branch_count:
         yield f"# {case} carries no power between buses, so there is nothing to trade.\nmethod: pro-rata\n"
@@ -59,17 +61,19 @@ def drafts(setup: Setup, study: Study) -> Iterator[str]:
     def name(node: int) -> str:
         return quoted(network.nodes.label[node])
 
-    # Sales from where injection adds the most loss to where it adds the least get positive shares.
-    marginal = study.marginals.loss
     sellers, buyers = sellers[np.argsort(-marginal[sellers])], buyers[np.argsort(marginal[buyers])]
     deals = [(sellers[n % len(sellers)], buyer) for n, buyer in enumerate(buyers[:TRANSACTIONS])]
+    deals = [(seller, buyer) for seller, buyer in deals if marginal[seller] > marginal[buyer]] or deals
     deals.sort(key=lambda deal: marginal[deal[1]] - marginal[deal[0]])
     shared = math.ceil(len(deals) / len(sellers))
     amounts = [_round_down(0.9 * min(generation[seller] / shared, load[buyer])) for seller, buyer in deals]
-    need = sum(abs(mw * (marginal[s] - marginal[b])) for mw, (s, b) in zip(amounts, deals, strict=True)) / 2
+    losses = [abs(mw * (marginal[s] - marginal[b])) / 2 for mw, (s, b) in zip(amounts, deals, strict=True)]
+    need = sum(losses)
     slack = network.slack.node[network.nodes.island[network.slack.node] == island][0]
     # No line stands between the slack and itself, so its bid can always close the gap.
     offers = [(node, _round_down(need / 3)) for node in (*sellers, buyers[0]) if node != slack][:OFFERS]
+    if offers and len(deals) > 1:  # T2 self-acquires at the last of them, within what is offered there
+        offers[-1] = (offers[-1][0], _round_down(max(need / 3, 2 * losses[1])))
     offers.append((slack, _round_down(4 * max(need, abs(state.loss_mw)))))
     bids = [
         f"  - {{bus: {name(node)}, price: {20 + 4 * n}, max_mw: {mw:g}}}"

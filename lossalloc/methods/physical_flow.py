@@ -3,7 +3,8 @@
 A party that injects p is charged ½ Ωᵀp; for a transaction that is ½ t (Σ σ Ω_seller - Σ β Ω_buyer).
 Branch by branch, it is g·d times the angle difference that p causes in the linear model.
 
-With omega=ac, the AC marginal loss takes the place of Ω, and a party's Mvar are charged like its MW.
+With omega=ac, the AC marginal loss takes the place of Ω, and a party's Mvar are charged like its MW. The loss
+that no injection explains, as in iron or from charging currents, is the pool's: no trade causes it.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Sparse, selection, sum_by, times
+from lossalloc.arrays import Bools, Floats, Sparse, selection, sum_by, times
 from lossalloc.grid.dc import LinearModel
 from lossalloc.grid.dc_validity import factor_model
 from lossalloc.grid.sensitivity import branch_derivatives, omega, omega_model, omega_weights
@@ -45,17 +46,29 @@ class _DcBreakdown:
 @dataclass(frozen=True)
 class _AcBreakdown:
     study: Study
+    has_no_load_loss: Bools  # by island
 
     def of_party(self, slot_weights: Floats) -> Floats:
+        study = self.study
+        of_pool = (slot_weights[len(study.transactions) :] * self.has_no_load_loss)[
+            study.network.branch_island
+        ]
+        no_load = study.state.branch_loss_mw - self._by_branch(np.ones(len(slot_weights)))
+        return self._by_branch(slot_weights) + of_pool * no_load
+
+    def of_branch(self, branch: int) -> Floats:
+        study, state = self.study, self.study.state
+        at_from, at_to = branch_derivatives(state)
+        gradient = (at_from[[branch]] + at_to[[branch]]).toarray()[0]
+        shares = self._injection() @ state.jacobian.solve_transposed(gradient) / 2
+        if self.has_no_load_loss[island := study.network.branch_island[branch]]:
+            shares[len(study.transactions) + island] += state.branch_loss_mw[branch] - shares.sum()
+        return shares
+
+    def _by_branch(self, slot_weights: Floats) -> Floats:
         state = self.study.state
         at_from, at_to = branch_derivatives(state)
         return (at_from + at_to) @ state.jacobian.solve(self._injection().T @ slot_weights) / 2
-
-    def of_branch(self, branch: int) -> Floats:
-        state = self.study.state
-        at_from, at_to = branch_derivatives(state)
-        gradient = (at_from[[branch]] + at_to[[branch]]).toarray()[0]
-        return self._injection() @ state.jacobian.solve_transposed(gradient) / 2
 
     def _injection(self) -> Sparse:
         """(slots, 2 nodes): the MW, then the Mvar that no generator at their node offsets."""
@@ -76,7 +89,10 @@ def allocate(study: Study, options: Options) -> Allocation:
     shares = (
         study.by_slot(study.marginals.loss) + _reactive_charges(study, study.marginals.loss_by_mvar)
     ) / 2
-    return Allocation(Slots.TRANSACTIONS, shares, breakdown=_AcBreakdown(study))
+    islands = np.maximum(Slots.TRANSACTIONS.islands(study), 0)
+    no_load = np.maximum(study.state.island_loss_mw - sum_by(islands, shares, study.network.island_count), 0)
+    shares[..., len(study.transactions) :] += no_load
+    return Allocation(Slots.TRANSACTIONS, shares, breakdown=_AcBreakdown(study, no_load > 0))
 
 
 def _reactive_charges(study: Study, per_mvar: Floats) -> Floats:

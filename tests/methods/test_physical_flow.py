@@ -131,3 +131,28 @@ def test_a_method_says_what_it_lacks():
         shares("given")
     with pytest.raises(InputError, match="needs the mw, sellers and buyers of T1"):
         lossalloc.run(ring(), {"transactions": [{"loss_mw": 1}]})
+
+
+def test_with_ac_factors_the_pool_keeps_the_loss_that_no_injection_causes():
+    net = ring()
+    net.line["g_us_per_km"] = 50.0
+    net.line["r_ohm_per_km"] = 1e-4
+    result = lossalloc.run(net, WITH_COUNTERFLOW, options={"omega": "ac"})
+    assert result.allocation.loss_mw["pool"] == pytest.approx(result.total_loss_mw, rel=0.01)
+    assert result.unallocated_mw == 0
+
+
+@pytest.mark.parametrize("conductance", [0.0, 5.0])
+def test_with_ac_factors_the_branches_add_up_to_the_shares(conductance):
+    net = ring()
+    net.line["g_us_per_km"] = conductance
+
+    def explained(**what):
+        return lossalloc.run(net, WITH_COUNTERFLOW, options={"omega": "ac"}, **what)
+
+    of_branch = explained(explain_branch="line 2").details["explain_branch"].frame.loss_mw
+    for party in ("T1", "pool"):
+        result = explained(explain=party)
+        by_branch = result.details["explain"].frame.loss_mw
+        assert by_branch.sum() == pytest.approx(result.allocation.loss_mw[party])
+        assert by_branch["line 2"] == pytest.approx(of_branch[party])
