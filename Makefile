@@ -8,9 +8,10 @@ PEERS := $(VENV)/.peers
 
 PAPERS := tao-gross cuervo-galiana ebrahimi-ehsan dsi disfani
 BENCHMARKS := run bus_methods infrafair kernel shapley incremental dsi settlement meters
+LOWEST := build/lowest
 YEAR := build/simbench
 
-.PHONY: run test test-slow test-matpower test-install lint reproduce stored-losses settle-year benchmarks schemas lock clean
+.PHONY: run test test-slow test-matpower test-install test-lowest lint reproduce stored-losses settle-year benchmarks schemas lock clean
 
 run: $(RUNS)
 	@$(BIN)/lossalloc run cases/ieee118.json configs/ieee118.yaml
@@ -32,6 +33,13 @@ test-install: $(DEVELOPS)
 		$(PYTHON) -m venv env && env/bin/pip install --quiet $$source && \
 		env/bin/lossalloc init case118 > s.yaml && env/bin/lossalloc run case118 s.yaml | grep "IGO's total" \
 	) || exit 1; done
+
+# Every dependency at exactly its lower bound. A bound that cannot be installed beside the others fails too.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python tests/lowest/pins.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --requirement $(LOWEST)/pins.txt ".[dask]"
+	$(LOWEST)/bin/python tests/lowest/commands.py
 
 lint: $(DEVELOPS)
 	$(BIN)/ruff check .
