@@ -1,8 +1,9 @@
 """The workers of a Dask scheduler."""
 
+import asyncio
 import logging
 from collections.abc import Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib.util import find_spec
 from typing import Any
@@ -29,6 +30,7 @@ def cluster_workers(address: str) -> Iterator[Workers]:
 
     with dask.config.set(_SETTINGS), _without_logs():
         try:
+            _require_our_version(f"the scheduler at {address}", _scheduler_versions(address))
             client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
@@ -42,6 +44,8 @@ def cluster_workers(address: str) -> Iterator[Workers]:
                 raise InputError(
                     f"--scheduler: {address} has no workers. Start some with `dask worker {address}`."
                 ) from None
+            for name, versions in client.get_versions()["workers"].items():
+                _require_our_version(f"the worker at {name}", versions)
             executor = client.get_executor(pure=False)
 
             def submit(*arguments: Any) -> Future[SettledChunk]:
@@ -54,6 +58,30 @@ def cluster_workers(address: str) -> Iterator[Workers]:
                     f"--scheduler: the cluster at {address} did not settle a chunk ({error!r}). Its "
                     "scheduler and workers must run this lossalloc. The same command goes on from here."
                 ) from error
+
+
+def _scheduler_versions(address: str) -> dict[str, Any]:
+    """Asked without a client, whose first messages another version may not understand."""
+    from distributed import Security, rpc
+
+    async def ask() -> dict[str, Any]:
+        security = Security().get_connection_args("client")
+        async with rpc(address, timeout=CONNECT_SECONDS, connection_args=security) as scheduler:
+            return await asyncio.wait_for(scheduler.versions(), 2 * CONNECT_SECONDS)
+
+    # The caller's thread may run an event loop already, as in a notebook.
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(asyncio.run, ask()).result()
+
+
+def _require_our_version(who: str, versions: dict[str, Any]) -> None:
+    from distributed import __version__ as ours
+
+    if (theirs := versions["packages"].get("distributed")) != ours:
+        raise InputError(
+            f"--scheduler: {who} runs version {theirs} of Dask, and this machine runs version {ours}. "
+            f"Dask needs the same version everywhere: pip install 'dask[distributed]=={ours}' there."
+        )
 
 
 @contextmanager

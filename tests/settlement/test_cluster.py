@@ -71,6 +71,15 @@ def test_an_address_where_no_scheduler_answers(tmp_path, monkeypatch):
         settled(tmp_path, ring(), {}, {"price": [1, 2]}, scheduler=f"127.0.0.1:{silent.getsockname()[1]}")
 
 
+def test_a_scheduler_of_another_version_is_named(tmp_path):
+    older = {"packages": {"distributed": "2023.1.0"}}
+    alone = {"n_workers": 0, "host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(processes=False, **alone) as cluster:
+        cluster.scheduler.handlers["versions"] = lambda: older
+        with pytest.raises(lossalloc.InputError, match=r"scheduler at .* runs version 2023\.1\.0 of Dask"):
+            settled(tmp_path, ring(), {}, {"price": [1, 2]}, scheduler=cluster.scheduler_address)
+
+
 def test_a_worker_with_another_build_refuses():
     with pytest.raises(lossalloc.InputError, match="another build"):
         settle_chunk("the digest of another build", b"", None)
