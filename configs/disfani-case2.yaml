@@ -1,7 +1,7 @@
 # Disfani et al., "Transmission Loss Allocation of Bilateral Contracts Using Load Flow Permutations
 # Average Method", case study 2 (Table VII).
 # Case: cases/six-bus.json.
-# Reconstructed: the contracts' sellers, and their Mvar.
+# Reconstructed: the contracts' sellers, and their Mvar, which are taken from Table VII's own results.
 method: shapley
 schedule: added
 transactions:

@@ -1,5 +1,3 @@
-import os
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import click
@@ -24,8 +22,7 @@ def main(papers: tuple[str, ...], folder: Path) -> None:
     """Write the report for PAPERS, by default for all. Fail if a figure is not as close as it should be."""
     folder.mkdir(parents=True, exist_ok=True)
     lines = {name: CommandLine(folder) for name in papers or PAPERS}
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        chapters = dict(zip(lines, threads.map(lambda name: PAPERS[name](lines[name]), lines), strict=True))
+    chapters = {name: PAPERS[name](line) for name, line in lines.items()}
     path = folder / f"{'+'.join(papers) or 'report'}.md"
     path.write_text(report(chapters, {name: line.history for name, line in lines.items()}), encoding="utf-8")
     click.echo(f"{summary(chapters)}\n\nThe report is {path}.")

@@ -1,12 +1,14 @@
-"""The public command line, as a user would call it."""
+"""The public command line, called in this process so that it starts only once."""
 
 import json
-import subprocess
-import sys
+from contextlib import chdir
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from click.testing import CliRunner
+
+from lossalloc.cli import main
 from reproduce.findings import ROOT
 
 
@@ -26,8 +28,8 @@ class CommandLine:
         return path
 
     def _call(self, *arguments: str) -> str:
-        command = [sys.executable, "-m", "lossalloc", *arguments]
-        done = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8", check=False)
-        if done.returncode:
+        with chdir(ROOT):
+            done = CliRunner().invoke(main, arguments, catch_exceptions=False)
+        if done.exit_code:
             raise SystemExit(f"{self.history[-1]} failed:\n{done.stderr}")
         return done.stdout

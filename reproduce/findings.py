@@ -2,36 +2,49 @@
 
 import csv
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+FLOATING_POINT = 1e-9
 
 
 @dataclass(frozen=True)
 class Claim:
-    """Ours must lie `within` this distance of the print, or of `corrected` if there is one."""
+    """What is expected of a figure that is printed to `digits` decimals.
 
-    verdict: str
-    within: float | None
+    Ours matches only if it rounds to the print. It may be further off, up to `within`, for a stated `reason`.
+    """
+
+    digits: int | None  # None if nothing is expected
+    within: float = 0.0
     reason: str = ""
     corrected: float | None = None
 
+    @property
+    def rounding(self) -> float:
+        return 0.0 if self.digits is None else 0.5 * 10.0**-self.digits
 
-def matches(within: float) -> Claim:
-    return Claim("matches", within)
+    @property
+    def allowed(self) -> float:
+        return max(self.rounding, self.within)
 
 
-def approximate(within: float, reason: str) -> Claim:
-    return Claim("approximate", within, reason)
+def matches(digits: int) -> Claim:
+    return Claim(digits)
 
 
-def misprint(corrected: float, within: float, reason: str) -> Claim:
-    return Claim("misprint", within, reason, corrected)
+def approximate(digits: int, within: float, reason: str) -> Claim:
+    return Claim(digits, within, reason)
+
+
+def misprint(corrected: float, claim: Claim, reason: str) -> Claim:
+    """`claim` holds for the corrected value."""
+    return replace(claim, reason=f"{reason} {claim.reason}".strip(), corrected=corrected)
 
 
 def not_reproducible(reason: str) -> Claim:
-    return Claim("not reproducible", None, reason)
+    return Claim(None, reason=reason)
 
 
 @dataclass(frozen=True)
@@ -43,11 +56,23 @@ class Finding:
     claim: Claim
 
     @property
+    def verdict(self) -> str:
+        claim = self.claim
+        if claim.digits is None:
+            return "not reproducible"
+        wanted = self.printed if claim.corrected is None else claim.corrected
+        if self.ours is None or wanted is None:
+            return "FAILS"
+        distance = abs(self.ours - wanted) - FLOATING_POINT
+        if not distance <= claim.allowed:
+            return "FAILS"
+        if claim.corrected is not None:
+            return "misprint"
+        return "matches" if distance <= claim.rounding else "approximate"
+
+    @property
     def holds(self) -> bool:
-        if self.claim.within is None:
-            return True
-        wanted = self.printed if self.claim.corrected is None else self.claim.corrected
-        return self.ours is not None and wanted is not None and abs(self.ours - wanted) <= self.claim.within
+        return self.verdict != "FAILS"
 
 
 @dataclass

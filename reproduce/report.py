@@ -8,20 +8,16 @@ from tabulate import tabulate
 
 from reproduce.findings import Chapter, Finding
 
-VERDICTS = ("matches", "misprint", "approximate", "not reproducible", "FAILS")
+VERDICTS = ("matches", "approximate", "misprint", "not reproducible", "FAILS")
 _LEGEND = """\
-- **matches**: ours is within the stated distance of the print, which allows for the print's rounding.
-- **misprint**: the paper contradicts itself, and ours is within that distance of the corrected value.
-- **approximate**: an input or a detail is not published; ours is within a wider distance.
+- **matches**: ours is within half a unit of the last printed digit.
+- **approximate**: ours is further off than that, for the reason given, but within the allowed distance.
+- **misprint**: the paper contradicts itself, and ours is within the allowed distance of the corrected value.
 - **not reproducible**: the published data and equations do not give the printed value."""
 
 
-def verdict(finding: Finding) -> str:
-    return finding.claim.verdict if finding.holds else "FAILS"
-
-
 def summary(chapters: Mapping[str, Chapter]) -> str:
-    counts = {name: Counter(map(verdict, chapter.findings)) for name, chapter in chapters.items()}
+    counts = {name: Counter(f.verdict for f in chapter.findings) for name, chapter in chapters.items()}
     rows = [[name, *(count[word] for word in VERDICTS)] for name, count in counts.items()]
     return tabulate(rows, ["paper", *VERDICTS], tablefmt="pipe")
 
@@ -39,8 +35,12 @@ def report(chapters: Mapping[str, Chapter], commands: Mapping[str, Sequence[str]
     return "\n\n".join(blocks) + "\n"
 
 
+def _needs_reason(finding: Finding) -> bool:
+    return bool(finding.claim.reason) and finding.verdict != "matches"
+
+
 def _table(findings: Sequence[Finding]) -> list[str]:
-    reasons = list(dict.fromkeys(finding.claim.reason for finding in findings if finding.claim.reason))
+    reasons = list(dict.fromkeys(finding.claim.reason for finding in findings if _needs_reason(finding)))
     rows = []
     for finding in findings:
         printed, ours, claim = finding.printed, finding.ours, finding.claim
@@ -51,11 +51,11 @@ def _table(findings: Sequence[Finding]) -> list[str]:
                 "" if printed is None else f"{printed:g}",
                 "" if ours is None else f"{ours:z.4f}",
                 "" if ours is None or printed is None else f"{ours - printed:+z.4f}",
-                "" if claim.within is None else f"{claim.within:g}{correction}",
-                verdict(finding) + (f" ({reasons.index(claim.reason) + 1})" if claim.reason else ""),
+                "" if claim.digits is None else f"{claim.allowed:g}{correction}",
+                finding.verdict + (f" ({reasons.index(claim.reason) + 1})" if _needs_reason(finding) else ""),
             ]
         )
-    headings = ["Figure", "Printed", "Ours", "Difference", "Within", "Verdict"]
+    headings = ["Figure", "Printed", "Ours", "Difference", "Allowed", "Verdict"]
     table = tabulate(rows, headings, "pipe", disable_numparse=True, colalign=["left", *["right"] * 4, "left"])
     notes = "\n".join(f"{number}. {reason}" for number, reason in enumerate(reasons, 1))
     return [table, notes] if notes else [table]

@@ -1,9 +1,9 @@
 from typing import Any
 
 from reproduce.command import CommandLine
-from reproduce.findings import Chapter, Claim, Finding, by, matches, misprint, printed_figures
+from reproduce.findings import Chapter, Claim, Finding, approximate, by, misprint, printed_figures
 
-WITHIN = 0.011
+CLOSE = approximate(2, 0.011, "The dispatch is fitted, and the print subtracts losses that are rounded.")
 SWAPPED = "The paper swaps A and B in permutation 2, and then averages the swapped figures."
 WORDS = {
     "loss": "Shapley",
@@ -17,8 +17,11 @@ def chapter(line: CommandLine) -> Chapter:
     found = Chapter(
         'Disfani et al., "Transmission Loss Allocation of Bilateral Contracts Using Load Flow Permutations '
         'Average Method"',
-        "The lines and loads are published. **Reconstructed:** the dispatch and the contracts' buses, "
-        "fitted to case study 1, so that case study 2 (Table VII) is a prediction.",
+        "The lines and the pool's loads are published. **Reconstructed:** the dispatch and the contracts' "
+        "buses, which are fitted to Table V. The contracts' 60 and 85 Mvar in case study 2 are not printed "
+        "either, and are reconstructed from Table VII. Each table is thus checked against figures that its "
+        "own inputs were taken from: it shows that the paper is consistent with our method, and is no "
+        "independent prediction.",
     )
     ours = {}
     for table, study in [("V", 1), ("VII", 2)]:
@@ -50,9 +53,9 @@ def _figures(shapley: dict[str, Any], pro_rata: dict[str, Any]) -> dict[tuple[st
 
 def _claim(table: str, row: str, unit: str, of: str, printed: dict[tuple[str, str, str], float]) -> Claim:
     if (table, row, unit, of) == ("V", "permutation_1", "mw", "B"):
-        return misprint(2.52, WITHIN, "The row must add up to 4.63 MW.")
+        return misprint(2.52, CLOSE, "The row must add up to 4.63 MW.")
     if table != "VII" or row not in ("loss", "permutation_2") or of == "all":
-        return matches(WITHIN)
+        return CLOSE
     second = printed[table, f"permutation_2_{unit}", "B" if of == "A" else "A"]
     first = printed[table, f"permutation_1_{unit}", of]
-    return misprint((first + second) / 2 if row == "loss" else second, WITHIN, SWAPPED)
+    return misprint((first + second) / 2 if row == "loss" else second, CLOSE, SWAPPED)

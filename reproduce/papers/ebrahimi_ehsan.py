@@ -1,13 +1,13 @@
 from reproduce.command import CommandLine
-from reproduce.findings import Chapter, Finding, by, matches, not_reproducible, published
+from reproduce.findings import Chapter, Finding, approximate, by, not_reproducible, published
 
 METHODS = "current-projection,zbus,pro-rata,pro-rata-current,tracing,itl"
-# The print is in whole dollars, and the network is reconstructed from it.
+INEXACT = "The network is reconstructed from this table's rounded currents and Z-bus column."
 TABLE_4 = {
-    "Z-bus": ("zbus", "zbus", matches(0.85)),
-    "Pro rata P": ("pro_rata_p", "pro-rata", matches(0.55)),
-    "Pro rata I": ("pro_rata_i", "pro-rata-current", matches(0.85)),
-    "PS": ("ps", "tracing", matches(1.35)),
+    "Z-bus": ("zbus", "zbus", approximate(0, 0.85, INEXACT)),
+    "Pro rata P": ("pro_rata_p", "pro-rata", approximate(0, 0.55, INEXACT)),
+    "Pro rata I": ("pro_rata_i", "pro-rata-current", approximate(0, 0.85, INEXACT)),
+    "PS": ("ps", "tracing", approximate(0, 1.35, INEXACT)),
     "Proposed": (
         "proposed",
         "current-projection",

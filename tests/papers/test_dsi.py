@@ -1,19 +1,12 @@
-"""The paper on the differential slack-invariant method: Tables 1-3, and what it says of Figs. 2-7."""
+"""The paper on the differential slack-invariant method: what it says of Figs. 2-7."""
 
 from functools import cache
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import lossalloc
 from tests.support.nets import CONFIGS, shipped
-
-PRINTED = pd.read_csv(CONFIGS / "published/dsi-tables.csv", dtype={"of": str})
-
-
-def printed(table, quantity):
-    return PRINTED.query("table == @table and quantity == @quantity").set_index("of").printed.to_dict()
 
 
 @cache
@@ -25,23 +18,9 @@ def charges(rule, **options):
     return result("rts24", rule, **options).details["charges"].frame
 
 
-# The paper does not give its path in full, so the rows with steps are approximate.
-@pytest.mark.parametrize(
-    ("steps", "for_loss", "for_flow"), [(1, 0.0012, 0.0007), (10, 0.003, 0.003), (100, 0.003, 0.003)]
-)
-def test_table_1(steps, for_loss, for_flow):
-    figures = result("rts24", "ebe", steps=steps).figures
-    for name, within in [("loss_reconciliation_factor", for_loss), ("flow_reconciliation_factor", for_flow)]:
-        assert figures[name] == pytest.approx(printed(1, name)[str(steps)], abs=within)
-
-
-@pytest.mark.parametrize(("table", "rule"), [(2, "ebe"), (3, "psp")])
-@pytest.mark.parametrize(("quantity", "within"), [("area_losses", 0.015), ("area_grid_costs", 0.02)])
-def test_tables_2_and_3(table, rule, quantity, within):
-    frame = result("rts96", rule).details[quantity].frame
-    ours = {f"{payer} to {area}": frame.loc[payer, f"area {area}"] for payer in "123" for area in "123"}
-    assert ours == pytest.approx(printed(table, quantity), abs=within)
-    assert list(frame.sum()) == pytest.approx([1, 1, 1])
+@pytest.mark.parametrize("quantity", ["area_losses", "area_grid_costs"])
+def test_each_area_is_paid_for_in_full(quantity):
+    assert list(result("rts96", "psp").details[quantity].frame.sum()) == pytest.approx([1, 1, 1])
 
 
 def test_integration_and_reconciliation_allocate_alike():

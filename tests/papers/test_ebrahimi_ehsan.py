@@ -27,20 +27,6 @@ def test_the_state_is_the_printed_one(comparison):
         )
 
 
-@pytest.mark.parametrize(
-    ("method", "column", "dollars"),
-    [
-        ("zbus", "zbus", 0.8),
-        ("pro-rata", "pro_rata_p", 0.5),
-        ("pro-rata-current", "pro_rata_i", 0.8),
-        ("tracing", "ps", 1.3),
-    ],
-)
-def test_table_4(comparison, method, column, dollars):
-    largest = (comparison.cost["bus"][method] - printed(4)[column]).abs().max(skipna=False)
-    assert round(largest, 1) <= dollars
-
-
 def test_the_proposed_column_does_not_follow_from_the_equations(comparison):
     """tests/methods/test_circuit_methods.py holds the method to eqs. 1-13."""
     assert comparison.cost["bus"].loc["1", "current-projection"] - printed(4).loc["1", "proposed"] > 150

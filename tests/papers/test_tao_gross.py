@@ -1,17 +1,13 @@
-"""Tao and Gross, "Transmission Loss Compensation in Multiple Transaction Networks"."""
+"""Tao and Gross, "Transmission Loss Compensation in Multiple Transaction Networks".
+
+test_reproduce.py checks the printed figures. Those here are worked out from the paper's data.
+"""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import lossalloc
 from tests.support.nets import CONFIGS, shipped
-
-PRINTED = pd.read_csv(CONFIGS / "published/tao-gross.csv", dtype={"of": str})
-
-
-def printed(table, quantity):
-    return PRINTED.query("table == @table and quantity == @quantity").set_index("of").printed.to_dict()
 
 
 @pytest.fixture(scope="module")
@@ -24,26 +20,14 @@ def table3():
     return lossalloc.run(shipped("ieee300"), CONFIGS / "tao-gross-table3.yaml").compensation
 
 
-@pytest.mark.parametrize(("case", "table"), [("ieee118", "I"), ("ieee300", "III free")])
-def test_computed_multipliers(case, table):
-    expected = printed(table, "zeta") | ({"61": 0.97} if table == "I" else {})  # printed 0.99
-    zeta = lossalloc.factors(shipped(case)).factors.zeta
-    assert zeta[list(expected)].to_dict() == pytest.approx(expected, abs=0.005)
-
-
 def test_table_1(table1):
     # The printed total at bus 46 is 20; its column adds up to 30.
     assert list(table1.bids.accepted_mw) == pytest.approx([20, 25, 30, 12.41, 0, 0, 0, 0], abs=0.005)
-    charges = printed("I", "cost")
-    assert table1.transactions.cost[list(charges)].to_dict() == pytest.approx(charges, abs=0.005)
-    assert table1.price == pytest.approx(printed("I", "price")["all"])
-    assert table1.charges == pytest.approx(printed("I", "charges")["all"], abs=0.005)
     assert (table1.payment, table1.surplus) == pytest.approx((1443.13, 516.47), abs=0.005)
 
 
 def test_table_2(table1):
     own = table1.transactions.loc[["2", "3"]]
-    assert own.self_cost_at_igo.to_dict() == pytest.approx(printed("II", "self_cost_at_igo"), abs=0.06)
     # The printed 535.1 and 294 do not follow from the paper's own ζ and prices; these do.
     assert list(own.self_cost) == pytest.approx(
         [19.28 * (0.4 * 0.93 * 19 + 0.6 * 0.99 * 22.5), 10.14 * 0.95 * 27]
@@ -54,19 +38,11 @@ def test_table_3_without_the_limit(table3):
     free = table3.without_limits
     assert list(free.bids.accepted_mw) == pytest.approx([20, 20, 170, 50, 80, 0, 9.61, 0, 0], abs=0.005)
     assert free.price == pytest.approx(22.825)
-    assert free.transactions.cost.to_dict() == pytest.approx(printed("III free", "cost"), abs=1.3)
-    assert free.charges == pytest.approx(
-        printed("III limited", "charges")["all"], abs=2.5
-    )  # swapped in print
 
 
 def test_table_3_with_the_limit(table3):
     assert list(table3.bids.accepted_mw) == pytest.approx([20, 20, 170, 50, 26.09, 0, 53.91, 0, 0], abs=0.005)
     assert table3.price == pytest.approx(23.286, abs=0.0005)
-    assert table3.transactions.cost.to_dict() == pytest.approx(
-        printed("III limited", "cost") | {"5": 1115}, abs=1.3
-    )
-    assert table3.charges == pytest.approx(printed("III free", "charges")["all"], abs=2)
 
 
 def test_figure_1_rises():
