@@ -1,4 +1,4 @@
-"""`incremental` with a least-cost pool: against 100 pandapower flows, and against a bare pandapower script."""
+"""`incremental` with a least-cost pool: against 100 pandapower flows, and against a bare script."""
 
 import json
 import sys
@@ -72,7 +72,7 @@ def large_grid(name: str) -> list[Any]:
 def main() -> None:
     many_contracts()
     show(
-        f"Large grids, as whole processes. Target: {TARGET_MW} MW, at a ratio of {MOST_BARE_SCRIPTS} or less.",
+        f"Large grids, whole process. Target: {TARGET_MW} MW, at a ratio of {MOST_BARE_SCRIPTS} or less.",
         ["Case", "Steps", "Reported error, MW", "Seconds", "Bare script", "Ratio", ""],
         [large_grid(name) for name in LARGE],
     )
