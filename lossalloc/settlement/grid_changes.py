@@ -8,7 +8,7 @@ import numpy as np
 from lossalloc.arrays import Bools, Complexes, Floats, Ints, ratio
 from lossalloc.grid.building import BuiltNetwork
 from lossalloc.grid.building.set_points import curve_range_mvar
-from lossalloc.grid.description import CapabilityTable, DcLineTable, Grid
+from lossalloc.grid.description import CapabilityTable, DcLineTable, ElementTable, Grid
 from lossalloc.grid.network import Network
 from lossalloc.market.outages import Curtailment
 from lossalloc.market.study import Market
@@ -80,7 +80,7 @@ class GridChanges:
         *given, limits = np.split(key, np.cumsum([len(s.row) for s in self.settings], dtype=int))
         for setting, numbers in zip(self.settings, given, strict=True):
             tables[setting.table] = tables[setting.table].with_values(setting.row, **{setting.field: numbers})
-        elements = tables["elements"]
+        elements = self._with_deciding_units(tables["elements"])
         if self.followers.size:
             follower, leader = self.followers[:, elements.in_service[self.followers[1]]]
             elements = elements.with_values(follower, voltage_setpoint=elements.voltage_setpoint[leader])
@@ -89,6 +89,20 @@ class GridChanges:
             holding = self._curved[self.grid.elements.holds_voltage[self._curved]]
             elements = elements.with_values(holding, min_q_mvar=least, max_q_mvar=most)
         return replace(self.grid, **tables | {"elements": elements})
+
+    def _with_deciding_units(self, elements: ElementTable) -> ElementTable:
+        """As units are switched, the last in service sets its bus's voltage. A DC terminal comes first."""
+        deciding = np.flatnonzero(elements.in_service & ~np.isnan(elements.own_voltage_setpoint))
+        if not len(deciding):
+            return elements
+        deciding = deciding[np.argsort(elements.kind[deciding] != "dcline", kind="stable")]
+        by_bus = np.full(len(self.grid.buses), np.nan)
+        by_bus[elements.bus[deciding]] = elements.own_voltage_setpoint[deciding]
+        is_set = elements.holds_voltage & ~np.isnan(by_bus[elements.bus])
+        for setting in self.settings:
+            is_set[setting.row if setting.field == "voltage_setpoint" else []] = False
+        rows = np.flatnonzero(is_set)
+        return elements.with_values(rows, voltage_setpoint=by_bus[elements.bus[rows]])
 
     def adjust(self, listed_mva: Complexes, values: Floats) -> None:
         """Write the DC lines' flows into the (intervals, listed elements), and keep fixed Q on its curves."""

@@ -219,5 +219,5 @@ def test_loss_factors_are_weighted_by_volume(tmp_path, long_chunks, reference, s
 
 def test_a_methods_notes_name_their_first_interval(tmp_path, long_chunks):
     statement = settled(tmp_path, awkward_grids.no_shunts(), {}, {"price": [1, 2, 3]}, method="zbus")
-    (note,) = statement.notes
+    _, note = statement.notes  # The first is on the coverage.
     assert note.startswith("First at 2024-01-31T23:00:00: The grid has no shunts")

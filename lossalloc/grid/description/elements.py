@@ -46,6 +46,8 @@ class ElementTable(Table):
     shunt_mva: Complexes = column(complex, 0)  # fed in at 1 pu by each step: a capacitor's Q is positive
     step: Floats = column(float, 1)
     voltage_setpoint: Floats = column(float, np.nan)  # per unit of the regulated bus; NaN if it holds none
+    # Where a format lets the units of a bus differ, and the last in service decides: each unit's own wish.
+    own_voltage_setpoint: Floats = column(float, np.nan)
     regulated_bus: Ints = column(np.int64, NONE)  # NONE for its own
     reactive_share: Floats = column(float, 1)  # among all that regulate one bus from different nodes
     source_impedance: Complexes = column(complex, 0)  # an extended ward holds its voltage behind this
