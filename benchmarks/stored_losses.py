@@ -42,12 +42,15 @@ class Finding:
         return "noted" if any(map(NOTES_ON_A_DIFFERENCE.search, self.messages)) else "SILENT"
 
 
-def examine(folder: Path, file: str, listed_mw: float) -> Finding:
+def examine(folder: Path, row: dict[str, str]) -> Finding:
+    file, listed_mw = row["file"], float(row["stored_loss_mw"])
     try:
         result = lossalloc.run(folder / file, method="pro-rata")
     except lossalloc.LossallocError as error:
         return Finding(file, listed_mw, messages=(str(error),))
-    return Finding(file, listed_mw, result.total_loss_mw, result.stored_loss_mw, result.notes)
+    # A sum of injections holds the DC lines' loss too, which a result lists on its own.
+    dc_mw = result.dc_line_loss_mw if "injections" in row.get("found_as", "") else 0.0
+    return Finding(file, listed_mw, result.total_loss_mw + dc_mw, result.stored_loss_mw, result.notes)
 
 
 def main(folder: Path, wanted: list[str]) -> None:
@@ -56,7 +59,7 @@ def main(folder: Path, wanted: list[str]) -> None:
     print(f"{'Listed, MW':>12}{'Ours':>12}{'Read as stored':>16}")
     findings = []
     for row in rows:
-        findings.append(found := examine(folder, row["file"], float(row["stored_loss_mw"])))
+        findings.append(found := examine(folder, row))
         ours, stored = ("-" if mw is None else f"{mw:.4f}" for mw in (found.loss_mw, found.stored_loss_mw))
         print(f"{found.listed_mw:12.4f}{ours:>12}{stored:>16}  {found.outcome:8}{found.file}", flush=True)
         for message in () if found.agrees else found.messages:

@@ -28,7 +28,9 @@ def stored_state_verdict(setup: Setup, solved: State | None = None) -> Verdict:
     network = setup.balancing or setup.network
     is_added = network.elements.kind == "transaction"
     dispatch = replace(network.dispatch, element_mva=network.dispatch.element_mva * ~is_added)
-    stored = StoredState.of(network, dispatch, setup.case.grid.stored_loss_mw)
+    branches = setup.built.grid.branches
+    stated_loss_mw = (branches.stored_from_mva + branches.stored_to_mva).real[setup.built.branch_rows]
+    stored = StoredState.of(network, dispatch, stated_loss_mw)
     if stored is None or not stored.is_evidence:
         return Verdict()
     has_added = bool((setup.network.elements.kind == "transaction").any())

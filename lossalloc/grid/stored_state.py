@@ -35,18 +35,24 @@ class StoredState:
     """The flows at a case's saved voltages, whether or not those solve it."""
 
     state: State
-    stated_loss_mw: float  # NaN unless the file gives the loss itself
+    # By branch, from the flows in the file; NaN where it has none. Unlike a loss that we compute from the
+    # voltages, it does not depend on how we read the branch.
+    stated_loss_mw: Floats
 
     @classmethod
-    def of(cls, network: Network, dispatch: Dispatch, stated_loss_mw: float = np.nan) -> "StoredState | None":
+    def of(cls, network: Network, dispatch: Dispatch, stated_loss_mw: Floats) -> "StoredState | None":
         if (voltage := stored_voltage(network)) is None:
             return None
         regulates = ~np.isnan(network.nodes.voltage_setpoint)
         return cls(State(network, dispatch, voltage, regulates), stated_loss_mw)
 
+    @cached_property
+    def branch_loss_mw(self) -> Floats:
+        return np.where(np.isfinite(self.stated_loss_mw), self.stated_loss_mw, self.state.branch_loss_mw)
+
     @property
     def loss_mw(self) -> float:
-        return self.stated_loss_mw if np.isfinite(self.stated_loss_mw) else self.state.loss_mw
+        return float(self.branch_loss_mw.sum())
 
     @property
     def is_solution(self) -> bool:
@@ -57,7 +63,7 @@ class StoredState:
     def is_evidence(self) -> bool:
         """Whether a difference is worth a note. A flat start or a DC flow says nothing about the loss."""
         is_near = MOST_ACTIVE_IMBALANCE < self._imbalance[0] <= NEARLY_SOLVED_IMBALANCE
-        return self.is_solution or is_near or abs(self.stated_loss_mw) > 0
+        return self.is_solution or is_near or bool(abs(self.stated_loss_mw.sum()) > TOLERANCE_MW)
 
     def verdict(self, solved: State, proviso: str = "") -> Verdict:
         """`solved` is our solution of the same dispatch, and `proviso` says how it differs from the run's."""
@@ -81,7 +87,7 @@ class StoredState:
             f"The loss{proviso}, {solved.loss_mw:.5g} MW, is {size}{'above' if excess > 0 else 'below'} the "
             f"{stored_mw:.5g} MW of the solved state stored in the case."
         )
-        places = [*self._unbalanced_buses(), *self._moved_voltages(solved), self._branches(solved)]
+        places = [*self._unbalanced_buses(), *self._moved_voltages(solved), *self._branches(solved)]
         return " ".join([finding, *places])
 
     def _other_losses(self, solved: State) -> Iterator[str]:
@@ -117,8 +123,8 @@ class StoredState:
             sum_by(node, np.abs(part), network.node_count) for part in (power.real, power.imag)
         )
         # Stubs carry next to nothing but rounding, and inner nodes without a saved voltage balance anyway.
-        counts = (active > 1e-3 * active.mean()) & np.isfinite(network.nodes.stored_voltage)
-        counts &= active > TOLERANCE_MW
+        usual = np.abs(state.dispatch.element_mva.real).sum() / network.node_count
+        counts = (active > max(1e-3 * usual, TOLERANCE_MW)) & np.isfinite(network.nodes.stored_voltage)
         if not (counts & ~self._is_slack).any():
             return np.inf, np.inf
         mismatch = self._mismatch_mva
@@ -148,21 +154,21 @@ class StoredState:
             limits = "enforced" if solved.network.settings.reactive_limits else "not enforced"
             yield f"With reactive limits {limits}, generators give another voltage at bus {named}."
 
-    def _branches(self, solved: State) -> str:
-        change = solved.branch_loss_mw - self.state.branch_loss_mw
-        if abs(change.sum()) < abs(self.state.loss_mw - self.loss_mw):
-            return (
-                f"At the stored voltages, the branches as read lose {self.state.loss_mw:.5g} MW, so their "
-                "data and the stored flows disagree."
+    def _branches(self, solved: State) -> Iterator[str]:
+        branches, bus = solved.network.branches, solved.network.buses.label
+
+        def named(change: Floats) -> str:
+            return "; ".join(
+                f"{branches.label[b]} (bus {bus[branches.from_bus[b]]} to {bus[branches.to_bus[b]]}, "
+                f"{change[b]:+.3g} MW)"
+                for b in _largest(np.abs(change))
             )
-        network = solved.network
-        branches, bus = network.branches, network.buses.label
-        named = "; ".join(
-            f"{branches.label[b]} (bus {bus[branches.from_bus[b]]} to {bus[branches.to_bus[b]]}, "
-            f"{change[b]:+.3g} MW)"
-            for b in _largest(np.abs(change))
-        )
-        return f"The loss differs most on {named}."
+
+        misfit = self.state.branch_loss_mw - self.branch_loss_mw
+        if self._is_notable(misfit.sum()):
+            yield f"Even at the stored voltages, the loss is not that of the stored flows on {named(misfit)}."
+        else:
+            yield f"The loss differs most on {named(solved.branch_loss_mw - self.branch_loss_mw)}."
 
 
 def _median(values: Floats) -> float:

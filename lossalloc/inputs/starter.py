@@ -23,7 +23,7 @@ options:
   # refine: true      # correct the purchase until it holds in the AC power flow
 
 schedule: included    # the case's dispatch carries the transactions; `added` puts them on top of it
-buses: {numbering:<15}# buses go by their `name` or by their pandapower `index`
+buses: {numbering:<15}# buses go by their `name` or by their `index`
 # price: 50           # per MWh of loss: adds a cost to each share
 
 # Sellers and buyers are one bus, or shares that add up to 1. What they leave is the party `pool`.

@@ -11,6 +11,7 @@ from pypower.api import case14, case30, ppoption, rundcpf, runpf
 import lossalloc
 from lossalloc.api import prepare
 from tests.cases.references import MATPOWER_DATA
+from tests.support.nets import shipped, solved_by_pandapower
 
 QUIET = ppoption(VERBOSE=0, OUT_ALL=0)
 
@@ -75,6 +76,21 @@ def test_a_changed_branch_is_named_by_its_ends(run):
     (note,) = run(case, command=lossalloc.factors).notes
     assert "at bus 2 (" in note or "; 2 (" in note
     assert "at bus 3 (" in note or "; 3 (" in note
+
+
+@pytest.mark.parametrize("format", ["matpower", "pandapower"])
+def test_stored_flows_reveal_a_changed_resistance(run, format):
+    if format == "matpower":
+        case = solved(case14())
+        case["branch"][2, 2] *= 2
+        result = run(case)
+    else:
+        net = solved_by_pandapower(shipped("ieee14"))
+        assert lossalloc.run(net).notes == ()
+        net.line.loc[2, "r_ohm_per_km"] *= 2
+        result = lossalloc.run(net)
+    assert result.stored_loss_mw == pytest.approx(13.3933, abs=1e-4)
+    assert "not that of the stored flows on line 2 (bus 2 to 3," in result.notes[0]
 
 
 def test_a_changed_set_point_is_named(run):

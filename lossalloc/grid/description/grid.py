@@ -57,7 +57,6 @@ class Grid:
     dc_lines: DcLineTable = field(default_factory=DcLineTable.empty)
     defaults: Defaults = Defaults()
     wording: Wording = Wording()
-    stored_loss_mw: float = np.nan  # where the file states it; otherwise it follows from the stored voltages
 
     @property
     def has_slack(self) -> bool:

@@ -30,7 +30,7 @@ from lossalloc.grid.description.storage import from_bytes, to_bytes
 from lossalloc.inputs.files import MEGABYTE, read_bytes
 
 MOST_BYTES, MOST_ENTRIES = 256 * MEGABYTE, 1000
-LIBRARIES = ("numpy", "scipy", "pandas", "pandapower", "openpyxl", "lxml")
+LIBRARIES = ("numpy", "scipy", "pandas", "pandapower", "openpyxl")
 CHECKSUM_BYTES = sha256().digest_size
 ABANDONED_SECONDS = 3600
 _ENTRY = re.compile(r"[0-9a-f]{64}\.grid")

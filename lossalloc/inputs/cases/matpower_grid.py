@@ -76,6 +76,8 @@ def _branches(branch: Matrix, base_kv: Floats) -> BranchTable:
     ratio, rate = np.where(branch["ratio"] == 0, 1, branch["ratio"]), branch["rate_a"]
     is_line = (ratio == 1) & (branch["angle"] == 0) & (base_kv[branch["fbus"]] == base_kv[branch["tbus"]])
     charging = branch["b"] / 2
+    flows = np.array([branch["pf"], branch["qf"], branch["pt"], branch["qt"]])
+    pf, qf, pt, qt = np.where(np.isfinite(flows) & flows.any(axis=0), flows, np.nan)
     return BranchTable.of(
         kind=np.where(is_line, "line", "trafo"),
         name=branch["name"],
@@ -90,6 +92,8 @@ def _branches(branch: Matrix, base_kv: Floats) -> BranchTable:
         from_bus_susceptance=charging / ratio**2 * ~is_line,
         to_bus_susceptance=charging * ~is_line,
         rating_mva=np.where((rate > 0) & (rate < PLACEHOLDER_RATING_MVA), rate, np.inf),
+        stored_from_mva=pf + 1j * qf,
+        stored_to_mva=pt + 1j * qt,
     )
 
 

@@ -20,6 +20,7 @@ COLUMNS = {
     "branch": "fbus tbus r x b rate_a rate_b rate_c ratio angle status",
     "dcline": "fbus tbus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1",
 }
+RESULT_COLUMNS = {"branch": {"pf": 13, "qf": 14, "pt": 15, "qt": 16}}  # of a solved case; 0 in any other
 MUST_BE_FINITE = {
     "bus": "number type pd qd gs bs vm va base_kv",
     "gen": "bus pg qg vg status",
@@ -83,7 +84,12 @@ def _table(mpc: Mapping[str, Any], key: str) -> Matrix:
     if matrix is None or not matrix.size:
         matrix = np.empty((0, len(columns)))
     names = _names(mpc.get(f"{key}_name", []), len(matrix)) or [""] * len(matrix)
-    return dict(zip(columns, matrix.T, strict=False)) | {"name": texts(names)}
+    places = RESULT_COLUMNS.get(key, {})
+    is_solved = all(column < matrix.shape[1] for column in places.values())
+    results = {
+        name: matrix[:, column] if is_solved else np.zeros(len(matrix)) for name, column in places.items()
+    }
+    return dict(zip(columns, matrix.T, strict=False)) | results | {"name": texts(names)}
 
 
 def _names(cells: Any, count: int) -> list[str]:

@@ -53,7 +53,7 @@ def _described(net: Any) -> tuple[Grid, list[str]]:
     grid = Grid(
         base_mva=float(net.sn_mva),
         buses=BusTable.joined(_buses(net, base_kv), transformers.star_points),
-        branches=branches,
+        branches=_with_stored_flows(net, branches),
         elements=elements,
         switches=_switches(net),
         tap_changers=transformers.tap_changers,
@@ -104,6 +104,18 @@ def _stored_voltage(net: Any) -> Complexes:
         return np.full(len(net.bus), np.nan, complex)
     results = net.res_bus.reindex(net.bus.index)
     return np.exp(1j * np.radians(numbers(results, "va_degree"))) * numbers(results, "vm_pu").astype(complex)
+
+
+def _with_stored_flows(net: Any, branches: BranchTable) -> BranchTable:
+    for kind, ends in (("line", ("from", "to")), ("trafo", ("hv", "lv")), ("impedance", ("from", "to"))):
+        results = net.get(f"res_{kind}")
+        if results is not None and len(results) and results.index.is_unique:
+            results = results.reindex(net[kind].index)
+            near, far = (
+                numbers(results, f"p_{end}_mw") + 1j * numbers(results, f"q_{end}_mvar") for end in ends
+            )
+            branches = branches.with_values(branches.kind == kind, stored_from_mva=near, stored_to_mva=far)
+    return branches
 
 
 def _switches(net: Any) -> SwitchTable:
