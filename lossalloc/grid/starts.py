@@ -1,13 +1,14 @@
 """Voltages from which Newton's method may start."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.linalg import splu
 
 from lossalloc.arrays import Complexes, Floats, fractions, sum_by
 from lossalloc.grid.dc import dc_model, dc_susceptance
-from lossalloc.grid.network import Network
+from lossalloc.grid.network import DEAD, Network
 
 # The stored solution comes first: it tells which of a stressed grid's solutions is the real one.
 STARTS = ("case", "dc", "flat")
@@ -24,6 +25,16 @@ def starting_points(network: Network, injection: Floats) -> Iterator[tuple[str, 
             yield from ((name, voltage) for voltage in _from_dc_flow(network, injection))
         else:
             yield name, _usual_magnitude(network) * np.exp(1j * _slack_angle(network))
+
+
+def carried_over(voltage: Complexes, source: Network, network: Network) -> Complexes | None:
+    """A solution of `source` as a start for `network`, which has the same buses but may be switched otherwise."""
+    old, new = source.buses.node, network.buses.node
+    if source.node_count == network.node_count and np.array_equal(old, new):
+        return voltage
+    in_both, known = (old != DEAD) & (new != DEAD), np.full(network.node_count, np.nan, complex)
+    known[new[in_both]] = voltage[old[in_both]]
+    return stored_voltage(replace(network, nodes=replace(network.nodes, stored_voltage=known)))
 
 
 def _usual_magnitude(network: Network) -> float:

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 
 from lossalloc.arrays import Ints
-from lossalloc.errors import NoSolutionError
-from lossalloc.grid.building import BuiltNetwork, build_network
+from lossalloc.grid.building import build_network
 from lossalloc.grid.building.labels import Labels
 from lossalloc.grid.description import CapabilityTable, Grid
-from lossalloc.grid.network import DEAD, Settings
-from lossalloc.grid.newton import solve
+from lossalloc.grid.network import Settings
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.binding.grid_columns import bind_grid_columns, voltage_followers
 from lossalloc.inputs.binding.power_flow import chosen_slack_weights
@@ -53,7 +51,7 @@ def load_changing_setup(source: Any, spec: Spec, profiles: Profiles) -> Changing
     place[widest.element_rows] = np.arange(len(widest.element_rows))
     without_net = Case(grid, case.name, case.sha256)
     changes = GridChanges(
-        grid=_with_a_start(grid, built),
+        grid=grid,
         settings=columns.settings,
         followers=voltage_followers(built, columns.settings),
         dc_lines=grid.dc_lines.take(columns.dc_lines),
@@ -84,18 +82,6 @@ def _bind(
     setup = bind_spec(case, spec, numbering, built, has_outages=True)
     notes = tuple(note for note in setup.notes if note not in known)
     return Bound(built, setup.network, setup.balancing, setup.market, setup.curtailment, notes)
-
-
-def _with_a_start(grid: Grid, built: BuiltNetwork) -> Grid:
-    """With the case's solution as its stored voltages if it has none, which spares each grid a DC flow."""
-    if np.isfinite(grid.buses.stored_voltage).any() or built.network.settings.releases_limits:
-        return grid
-    try:
-        voltage = solve(built.network).voltage
-    except NoSolutionError:
-        return grid
-    stored = np.where(built.bus_node == DEAD, np.nan, voltage[built.bus_node])
-    return replace(grid, buses=grid.buses.with_columns(stored_voltage=stored))
 
 
 def _curves_in_force(grid: Grid, settings: Settings) -> CapabilityTable:

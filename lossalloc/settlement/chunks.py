@@ -9,6 +9,7 @@ from threadpoolctl import ThreadpoolController
 from lossalloc.arrays import Bools, Floats, Ints
 from lossalloc.errors import LossallocError
 from lossalloc.grid.batch import BlockSolver
+from lossalloc.grid.state import State
 from lossalloc.intervals import FailedIntervalsError
 from lossalloc.market.schedule import refuse_overbookings
 from lossalloc.market.study import Study
@@ -41,6 +42,7 @@ class ChunkSettler:
             ChunkFigures(chunk, self._job.prices(chunk.values), self._detailed),
             self._job.block_size,
         )
+        before = None
         # A threaded BLAS adds up in an order that depends on its threads.
         with self._thread_pools.limit(limits=1):
             for rows, job in self._grids.of(chunk.values):
@@ -49,11 +51,16 @@ class ChunkSettler:
                         figures.fail(row, job)
                     continue
                 for first in range(0, len(rows), size):
-                    self._settle_block(job, chunk.values, rows[first : first + size], figures)
+                    before = self._settle_block(
+                        job, chunk.values, rows[first : first + size], figures, before
+                    )
             return figures.settled()
 
-    def _settle_block(self, job: Job, values: Floats, rows: Ints, figures: ChunkFigures) -> None:
-        study, errors = solve_block(job, _rows_of(values, rows), self._solver)
+    def _settle_block(
+        self, job: Job, values: Floats, rows: Ints, figures: ChunkFigures, before: State | None
+    ) -> State | None:
+        """Returns the states that were settled, or else those `before`."""
+        study, errors = solve_block(job, _rows_of(values, rows), self._solver, before)
         block = _Block(study, rows, figures)
         block.drop(errors)
         block.take(lambda study, _: refuse_overbookings(study))
@@ -66,6 +73,7 @@ class ChunkSettler:
         if (options := job.compensation_options) is not None and len(block.rows):
             traded = figures.column("allocation", "loss_mw")[:, : len(job.market.transactions)]
             block.take(lambda study, at: purchases(options, study, traded[at]))
+        return block.study.state if len(block.rows) else before
 
 
 @dataclass

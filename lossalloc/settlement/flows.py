@@ -6,33 +6,44 @@ from lossalloc.arrays import Complexes, Floats
 from lossalloc.errors import LossallocError
 from lossalloc.grid.batch import BlockSolver
 from lossalloc.grid.network import Dispatch, Network
+from lossalloc.grid.starts import carried_over
+from lossalloc.grid.state import State
 from lossalloc.market.schedule import leg_power_mva, refuse_overbookings
 from lossalloc.market.study import Study
 from lossalloc.settlement.grids import Grids
 from lossalloc.settlement.job import Job
 
 
-def solve_block(job: Job, values: Floats, solver: BlockSolver) -> tuple[Study, dict[int, LossallocError]]:
-    """The block, and by row why an interval has no power flow."""
+def solve_block(
+    job: Job, values: Floats, solver: BlockSolver, before: State | None = None
+) -> tuple[Study, dict[int, LossallocError]]:
+    """The block, and by row why an interval has no power flow.
+
+    An interval that has its grid to itself starts from the last state of the block `before`.
+    """
     network, market = job.network, job.profile_map.market(job.market, values)
     setpoints = listed_mva(job, values)
     if job.variant:
         setpoints = setpoints.T[job.element_rows].T
         market = job.variant.curtailment.applied(market) if job.variant.curtailment else market
     errors: dict[int, LossallocError] = {}
+    start = None
+    if before and len(values) == 1 and job.variant:
+        start = carried_over(before.voltage[-1], before.network, network)
+        start = None if start is None else start[None]
     if case := job.balancing:
         # The case's own slack is first fixed at what it gives in the interval, without added legs.
         own = setpoints[:, : len(case.elements.node)].copy(order="K")
         if not job.variant:
             own = job.profile_map.element_mva(case.elements.setpoint_mva, values)
-        state, errors = solver.attempt(case, _dispatch(case, own))
+        state, errors = solver.attempt(case, _dispatch(case, own), start)
         slack = np.flatnonzero(case.elements.slack_weight)
         balance = state.unscheduled_mva.real[:, case.elements.node[slack]] * case.unscheduled_parts[0][slack]
         setpoints.real[:, slack] = own.real[:, slack] + balance
     if market.schedule == "added" and len(market.transactions):
         legs = leg_power_mva(market.transactions)
         setpoints[:, setpoints.shape[1] - legs.shape[1] :] = legs
-    state, unsolved = solver.attempt(network, _dispatch(network, setpoints))
+    state, unsolved = solver.attempt(network, _dispatch(network, setpoints), start)
     return Study(state, market, solver), unsolved | errors
 
 
