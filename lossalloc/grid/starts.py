@@ -28,7 +28,7 @@ def starting_points(network: Network, injection: Floats) -> Iterator[tuple[str, 
 
 
 def carried_over(voltage: Complexes, source: Network, network: Network) -> Complexes | None:
-    """A solution of `source` as a start for `network`, which has the same buses but may be switched otherwise."""
+    """A solution of `source` as a start for `network`: the same buses, perhaps switched otherwise."""
     old, new = source.buses.node, network.buses.node
     if source.node_count == network.node_count and np.array_equal(old, new):
         return voltage
