@@ -30,6 +30,10 @@ from lossalloc.settlement.shares import interval_allocation
 
 ROWS_READ_AT_ONCE = 1024
 SAME_MW = 1e-6
+_NOT_THE_BILL = (
+    "The cost of a share is its loss at the price. On a bill, what the IGO bought stands at the IGO's charge "
+    "instead, and self-acquired loss at nothing."
+)
 
 
 def explain(
@@ -64,6 +68,8 @@ def explain(
         raise type(error)(f"The interval of {start.isoformat()} cannot be settled. {error}") from None
 
     price = None if np.isnan(known := float(job.prices(values[None])[0])) else known
+    if price is not None and (bought is not None or job.is_supplied):
+        notes += (_NOT_THE_BILL,)
     parties, own_rows = _billed(job, study, allocation), parties_of(allocation, study, job.by, None)
     shares = pd.DataFrame(party_columns(allocation, parties), pd.Index(parties.label, name="party")) + 0.0
     state, details, explained = allocation.state or study.state, dict[str, Detail](), {}

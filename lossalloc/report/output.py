@@ -15,7 +15,7 @@ from lossalloc.report.formats.latex import to_latex
 from lossalloc.report.formats.markdown import to_markdown
 from lossalloc.report.formats.terminal import to_terminal
 from lossalloc.report.names import IMAGES, check_choices, choose_format
-from lossalloc.report.reading import with_terms, without_advice
+from lossalloc.report.reading import for_readers, with_terms
 
 _FOR_PRINT = {"markdown": to_markdown, "latex": to_latex}
 _Text = Literal["table", "markdown", "latex", "csv", "json", "html", "svg"]
@@ -115,10 +115,10 @@ def _with_plots(result: Any, format: str, table: str | None, plot: str | None, t
 def _document(result: Any, format: str, table: str | None) -> Document:
     is_data = format in ("csv", "xlsx")
     document = describe(result, for_reading=not is_data)
-    document = replace(document, notes=[without_advice(note) for note in document.notes])
     if table is not None:
-        return replace(document, tables=[_chosen(document.tables, table, "table")], main=table)
-    return replace(document, tables=[each for each in document.tables if is_data or not each.data_only])
+        chosen = replace(_chosen(document.tables, table, "table"), data_only=False)
+        document = replace(document, tables=[chosen], main=table)
+    return document if is_data else for_readers(document)
 
 
 def _chosen(among: Sequence[_Keyed], key: str, kind: str) -> _Keyed:

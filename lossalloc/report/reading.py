@@ -28,7 +28,8 @@ _TERMS = (
     ),
 )
 _SENTENCE_END = re.compile(r"(?<=[.?]) (?=[A-Z`-])")
-_ADVICE = re.compile(r"(?:^|[ (`])--[a-z]|`lossalloc ")
+_EXPLAINING = ("reason", "cause")  # columns that hold an error's message
+_ADVICE = re.compile(r"(?:^|[ (])--[a-z]|`")
 
 
 def with_terms(document: Document, more_texts: Iterable[str] = ()) -> Document:
@@ -42,8 +43,20 @@ def with_terms(document: Document, more_texts: Iterable[str] = ()) -> Document:
     return replace(document, terms=terms[::-1])
 
 
+def for_readers(document: Document) -> Document:
+    """Without the advice in its notes and messages, and without the tables that tell a reader nothing."""
+    tables = [_unadvised(table) for table in document.tables if not table.data_only]
+    return replace(document, tables=tables, notes=[without_advice(note) for note in document.notes])
+
+
+def _unadvised(table: Table) -> Table:
+    if table.columns[-1].key not in _EXPLAINING:
+        return table
+    return replace(table, rows=[[*row[:-1], without_advice(str(row[-1]))] for row in table.rows])
+
+
 def without_advice(note: str) -> str:
-    """Whoever gets a printed report cannot run the command again."""
+    """Whoever gets a printed report can change neither a flag nor a key of the spec."""
     first, *rest = _SENTENCE_END.split(note)
     return " ".join([first, *(sentence for sentence in rest if not _ADVICE.search(sentence))])
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from lossalloc.report.cells import digits_for, number_text
 from lossalloc.report.document import Cell, Column, Figure, Table
-from lossalloc.results import Comparison, Factors, Result
+from lossalloc.results import Comparison, Factors, Result, Sweep
 
 SMALL_LOSS_MW, SMALL_GRID_MW = 1.0, 100.0  # a grid is small if its loss and what it is fed are below both
 MONEY = ("cost", "payment", "charges", "surplus", "credit", "amount")  # the ends of such columns' keys
@@ -17,6 +17,7 @@ _MEGA = ("MW", "MWh", "Mvar", "Mvarh")
 class Units:
     is_kilo: bool = False
     currency: str = ""
+    rate: str = ""  # "per hour" where money is that of one state, not of a period
 
     @property
     def factor(self) -> float:
@@ -84,7 +85,9 @@ class Units:
             return column
         if unit in ("per hour", "per MWh"):
             return replace(column, heading=f"{name}\n{self.of_money(unit)}")
-        return replace(column, heading=f"{column.heading}\n{self.of_money('per MWh' * is_price)}")
+        return replace(
+            column, heading=f"{column.heading}\n{self.of_money('per MWh' if is_price else self.rate)}"
+        )
 
 
 def units_of(result: Any, *, for_reading: bool = True) -> Units:
@@ -93,7 +96,8 @@ def units_of(result: Any, *, for_reading: bool = True) -> Units:
         loss_mw, fed_in_mw = result.total_loss_mw, getattr(result, "fed_in_mw", None) or 0.0
     else:
         loss_mw, fed_in_mw = getattr(result, "mean_power_mw", (0.0, 0.0))
-    return Units(for_reading and 0 < abs(loss_mw) < SMALL_LOSS_MW and fed_in_mw < SMALL_GRID_MW, currency)
+    is_small = 0 < abs(loss_mw) < SMALL_LOSS_MW and fed_in_mw < SMALL_GRID_MW
+    return Units(for_reading and is_small, currency, "per hour" * isinstance(result, Result | Sweep))
 
 
 def _is_mega(column: Column) -> bool:

@@ -136,5 +136,7 @@ def test_a_page_leaves_out_what_tells_nothing(tmp_path):
 def test_a_printed_report_gives_no_advice_for_the_command_line(sample):
     note = "The clock jumps by 1.5 h. Give --timezone UTC. It is billed twice. `lossalloc list` has more."
     assert without_advice(note) == "The clock jumps by 1.5 h. It is billed twice."
+    assert "`" in sample("comparison").left_out["shapley"]
+    assert "`" not in lossalloc.render(sample("comparison"), "html")
     assert "--top" not in lossalloc.render(sample("buses"), "markdown", top=5)
     assert "--top" in lossalloc.render(sample("buses"), top=None)

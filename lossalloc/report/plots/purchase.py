@@ -45,7 +45,10 @@ def merit_plot(bought: Compensation, units: Units) -> Plot:
         caption += " A line limit binds, so a cheaper bid may be passed over."
     if len(bidding) > len(islands):
         caption += f" Of {len(bidding)} islands with bids, these need the most."
-    return Plot("merit-order", "Merit order of the bids", caption, draw, "account", terms=("ρ", "ζ"))
+    is_telling = len(bought.bids) >= look.FEWEST_BARS
+    return Plot(
+        "merit-order", "Merit order of the bids", caption, draw, "account", is_telling, terms=("ρ", "ζ")
+    )
 
 
 def _merit_order(canvas: Canvas, axes: Any, bids: pd.DataFrame, need: float, units: Units) -> None:

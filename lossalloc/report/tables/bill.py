@@ -71,7 +71,14 @@ def _tables(bill: Bill) -> Iterator[Table]:
         frame = months[["loss_mwh", *covers]]
         yield summed("cover", "How the loss was covered", frame, "", {"month", *frame})
     if bill.kind in ("owner", "bus") and len(bill.holdings):
-        yield frame_table("holdings", "What the party has", bill.holdings, headings={"mwh": "Traded\nMWh"})
+        table = frame_table("holdings", "What the party has", bill.holdings, headings={"mwh": "Traded\nMWh"})
+        yield replace(
+            table,
+            columns=[
+                replace(c, data_only=c.key == "estimated_mwh" and not bill.holdings[c.key].any())
+                for c in table.columns
+            ],
+        )
     if len(bill.intervals):
         yield _intervals(
             bill.intervals,

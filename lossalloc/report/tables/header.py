@@ -18,7 +18,7 @@ _SHARING = {
 
 
 def header(provenance: Provenance, *own: tuple[str, str]) -> list[tuple[str, str]]:
-    numbering = "by name" if provenance.buses == "name" else "by pandapower index"
+    numbering = "by name" if provenance.buses == "name" else "by index"
     limits = "; reactive limits enforced" if provenance.reactive_limits else ""
     facts = [*issuer_fact(provenance.issuer), ("Case", provenance.case + limits)]
     if provenance.spec:

@@ -62,7 +62,7 @@ def _tables(statement: Statement) -> Iterator[Table]:
         months = months.drop(columns=["unallocated_mwh", "unallocated_cost"])
     yield _summed("months", "Months", months)
     if statement.coverage is not None and len(statement.coverage):
-        yield _summed("coverage", "What the profiles cover", statement.coverage, _OF_COVERAGE)
+        yield _summed("coverage", "Coverage by the profiles", statement.coverage, _OF_COVERAGE)
     if statement.unsupplied is not None and len(statement.unsupplied):
         table = _summed("unsupplied", "Load that was cut off", statement.unsupplied)
         yield replace(table, rank_by="unsupplied_mwh")

@@ -9,6 +9,8 @@ from lossalloc.settlement.statement import Statement
 
 def answer(statement: Statement, units: Units) -> Iterator[tuple[str, str]]:
     loss, fed_in, due = statement.total_loss_mwh, statement.fed_in_mwh, statement.due
+    if failed := len(statement.failed_intervals):
+        yield "Incomplete", f"These figures lack {failed:,} of the {statement.intervals:,} intervals"
     yield "Loss", f"{units.energy(loss)}{part_of(loss, fed_in, 'MWh', units)}"
     if statement.model_loss_mwh is not None:
         model = statement.model_loss_mwh

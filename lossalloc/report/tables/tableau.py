@@ -158,9 +158,7 @@ def _choice(own: float, igo: float) -> str:
 
 
 def _caption(hidden: Bools, paired: bool, unit: str) -> str:
-    sentences = [
-        f"{unit} injected at each compensating bus, above the price c and the size Δp max of its bid."
-    ]
+    sentences = [f"{unit} injected at each compensating bus. Price c and Δp max are those of its bid."]
     if hidden.all():
         sentences = (
             ["Too many buses for a page: CSV, xlsx and JSON hold the injections."] if len(hidden) else []
