@@ -40,6 +40,7 @@ def load_changing_setup(source: Any, spec: Spec, profiles: Profiles) -> Changing
         setup = replace(setup, notes=setup.notes + columns.notes)
         return ChangingSetup(setup, setup, None, np.arange(len(setup.network.elements.node)))
 
+    grid = _connectable(grid, columns.settings)
     if len(curves):  # `GridChanges` reads them anew for each interval
         elements = grid.elements.with_values(curves.element, clips_q=False)
         grid = replace(grid, elements=elements, capabilities=CapabilityTable.empty())
@@ -87,6 +88,22 @@ def _bind(
 def _curves_in_force(grid: Grid, settings: Settings) -> CapabilityTable:
     is_limited = (grid.elements.holds_voltage | grid.elements.clips_q) & settings.reactive_limits
     return grid.capabilities.take(is_limited[grid.capabilities.element])
+
+
+def _connectable(grid: Grid, settings: tuple[Setting, ...]) -> Grid:
+    """A file may take a branch out by opening all its ends, or its star point. Its column overrules that."""
+    buses, branches = grid.buses, grid.branches
+    rows = [row for s in settings if (s.table, s.field) == ("branches", "in_service") for row in s.row]
+    is_attached = (~branches.from_open & ~buses.is_star_point[branches.from_bus]) | (
+        ~branches.to_open & ~buses.is_star_point[branches.to_bus]
+    )
+    attached = set(zip(branches.kind[is_attached], branches.index[is_attached], strict=True))
+    detached = [row for row in rows if (branches.kind[row], branches.index[row]) not in attached]
+    return replace(
+        grid,
+        buses=buses.with_columns(in_service=buses.in_service | buses.is_star_point),
+        branches=branches.with_values(detached, from_open=False, to_open=False),
+    )
 
 
 def _switched_on(grid: Grid, settings: tuple[Setting, ...]) -> Grid:

@@ -88,7 +88,8 @@ class GridChanges:
             least, most = np.split(limits, 2)
             holding = self._curved[self.grid.elements.holds_voltage[self._curved]]
             elements = elements.with_values(holding, min_q_mvar=least, max_q_mvar=most)
-        return replace(self.grid, **tables | {"elements": elements})
+        tables["elements"] = elements
+        return replace(self.grid, **tables)
 
     def _with_deciding_units(self, elements: ElementTable) -> ElementTable:
         """As units are switched, the last in service sets its bus's voltage. A DC terminal comes first."""

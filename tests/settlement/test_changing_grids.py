@@ -1,6 +1,7 @@
 """Intervals with grids of their own, against `run` on each of those grids and against pandapower."""
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
@@ -9,6 +10,7 @@ import pytest
 
 import lossalloc
 from lossalloc.errors import InputError
+from lossalloc.inputs.cases import load_case
 from tests.settlement.example import settled
 from tests.support.nets import add_line, pandapower_loss, ring
 
@@ -200,6 +202,15 @@ def test_units_at_one_bus_share_a_set_point(tmp_path):
     statement = settled(tmp_path, net, None, {"gen.1.vm_pu": [1.0, 1.0]}, method="pro-rata")
     net.gen["vm_pu"] = 1.0
     assert statement.series["loss_mw"][0] == pytest.approx(pandapower_loss(net))
+
+
+def test_a_branch_that_its_file_opens_at_both_ends_can_come_in(tmp_path):
+    case = load_case(ring())
+    opened = replace(case.grid, branches=case.grid.branches.with_values(5, from_open=True, to_open=True))
+    columns = {"line.5.in_service": [1, 0]}
+    statement = settled(tmp_path, replace(case, grid=opened), None, columns, method="pro-rata")
+    expected = [pandapower_loss(on_grid(ring(), columns, row)) for row in (0, 1)]
+    assert list(statement.series["loss_mw"]) == pytest.approx(expected)
 
 
 def test_workers_give_the_same_bytes(tmp_path):

@@ -70,7 +70,7 @@ class _Binding:
         table, rows = self._find(column.kind, column.id)
         match column.quantity:
             case "in_service" | "closed":
-                self._set(table, "closed" if table == "switches" else "in_service", rows, position)
+                self._add_state(position, table, rows)
             case "vm_pu":
                 self._add_voltage(position, rows)
             case "tap_pos":
@@ -86,6 +86,14 @@ class _Binding:
                 raise UnknownNameError(
                     f"this sets the same quantity as the column '{self._headers[first]}'. Keep one."
                 )
+
+    def _add_state(self, position: int, table: str, rows: list[int]) -> None:
+        grid = self._grid
+        if table == "branches" and grid.branches.in_service[rows].any():
+            rows = [row for row in rows if grid.branches.in_service[row]]  # a single winding stays out
+        elif table == "elements" and not grid.buses.in_service[grid.elements.bus[rows]].any():
+            self.idle["the element's bus is out of service"].append(self._headers[position])
+        self._set(table, "closed" if table == "switches" else "in_service", rows, position)
 
     def _add_voltage(self, position: int, rows: list[int]) -> None:
         if not self._grid.elements.holds_voltage[rows].all():
