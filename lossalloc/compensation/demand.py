@@ -155,7 +155,7 @@ class Demand(ByInterval):
     headroom_mw: Floats
     failures: dict[int, LossallocError]  # by `row`; shared with every part that `at` takes
 
-    def fail(self, interval: int, error: LossallocError) -> None:
+    def fail(self, interval: int | np.integer, error: LossallocError) -> None:
         """An interval keeps its first cause."""
         self.failures.setdefault(int(self.row[interval]), error)
 

@@ -44,9 +44,8 @@ def refined_purchase(whole: Demand) -> tuple[Purchase, Check]:
         if round_number == MOST_ROUNDS or not is_open.any():
             break
         if not is_open.all():
-            demand, purchase, outcome, after = (
-                part.at(is_open) for part in (demand, purchase, outcome, after)
-            )
+            demand, purchase = demand.at(is_open), purchase.at(is_open)
+            outcome, after = outcome.at(is_open), after.at(is_open)
             going, shortfalls, model_error = going[is_open], shortfalls[is_open], model_error[is_open]
         allowance = np.where(shortfalls > 1, ROUNDING_MW, demand.precision_mw / 2)
 
@@ -66,7 +65,7 @@ def refined_purchase(whole: Demand) -> tuple[Purchase, Check]:
         error = NoSolutionError(
             f"{sources.network.name}: refine did not settle in {MOST_ROUNDS} rounds; the slack is off by "
             f"{megawatts(residual[interval])} and a limit by {megawatts(overrun[interval])}. "
-            "Run without refine, or with the option zeta=ac."
+            "Run without refine, which shows how far the purchase is off."
         )
         demand.fail(interval, error)
     return result

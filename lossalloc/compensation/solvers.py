@@ -123,7 +123,8 @@ def _backends() -> Iterator[tuple[str, _Backend]]:
 def _by_cbc(path: str | None, programmes: Sequence[LinearProgramme]) -> list[Solution] | None:
     import pulp
 
-    problem, objective, parts = pulp.LpProblem("lossalloc", pulp.LpMinimize), [], []
+    problem, parts = pulp.LpProblem("lossalloc", pulp.LpMinimize), []
+    objective: list[tuple[pulp.LpVariable, float]] = []
     for part, programme in enumerate(programmes):
         variables = [
             problem.add_variable(f"x{part}_{column}", *(None if abs(b) == np.inf else b for b in pair))

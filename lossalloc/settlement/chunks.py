@@ -95,7 +95,7 @@ class _Block:
             except LossallocError as error:  # It names no interval, so each is tried alone.
                 _raise_if_the_machine_failed(error)
                 takes_blocks = False
-        errors = {}
+        errors: dict[int, LossallocError] = {}
         for position, row in enumerate(self.rows.tolist()):
             try:
                 found = step(self.study.at(position), row) or Figures()

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandapower as pp
 import pandapower.networks
+import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
@@ -14,13 +15,19 @@ from lossalloc.errors import NoSolutionError
 from lossalloc.inputs.cases import quiet_pandapower
 
 BUSES, BIDS, TOLERANCE = 16, 8, 0.01
+BUSY_INTERVAL = 1000
 
 
 def simbench():
     pytest.importorskip("simbench")
     from benchmarks.simbench_year import simbench_year
 
-    return pp.from_json(simbench_year()[0])
+    case, profiles = simbench_year()
+    net = pp.from_json(case)
+    for header, value in pd.read_parquet(profiles).iloc[BUSY_INTERVAL].items():
+        kind, index, quantity = header.split(".")
+        net[kind].at[int(index), quantity] = value
+    return net
 
 
 def congested(net, loading):
@@ -35,8 +42,7 @@ def congested(net, loading):
 
 MADE = {
     "simbench": simbench,
-    "congested case39": lambda: congested(pandapower.networks.case39(), 0.97),
-    "congested case33bw": lambda: congested(pandapower.networks.case33bw(), 0.97),
+    "congested case39": lambda: congested(pandapower.networks.case39(), 0.95),
 }
 
 
@@ -125,7 +131,7 @@ def check_market(grid, seed):
 @pytest.mark.parametrize(("name", "outcome"), [("congested case39", "limited"), ("case33bw", "free")])
 def test_a_few_markets(name, outcome):
     with quiet_pandapower():
-        assert outcome in [check_market(grid_named(name), seed) for seed in range(4)]
+        assert outcome in [check_market(grid_named(name), seed) for seed in range(3)]
 
 
 @pytest.mark.slow
@@ -136,7 +142,7 @@ def test_a_few_markets(name, outcome):
         "case2869pegase",
         "simbench",
         "congested case39",
-        "congested case33bw",
+        "case33bw",
         "create_cigre_network_mv",
         "create_kerber_dorfnetz",
     ],

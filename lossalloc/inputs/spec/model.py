@@ -81,7 +81,7 @@ class BranchEntry(Section):
 
 
 class Limit(BranchEntry):
-    """A limit on a flow, beside the case's own ratings."""
+    """A limit on a flow, in place of the case's rating of that branch."""
 
     max_mw: Positive | None = Field(default=None, description="A rating for both directions, in MW.")
     headroom_mw: NotNegative | None = Field(
