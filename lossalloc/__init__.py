@@ -19,11 +19,13 @@ if TYPE_CHECKING:
     from lossalloc.api.settle import read_statement, settle
     from lossalloc.api.starter import starter_spec
     from lossalloc.api.sweep import sweep
+    from lossalloc.api.verify import verify
     from lossalloc.difference import Difference
     from lossalloc.report.output import render, write
     from lossalloc.results import Comparison, Compensation, Factors, Result, Sweep
     from lossalloc.settlement.bill import Bill
     from lossalloc.settlement.statement import Statement
+    from lossalloc.settlement.verification.findings import Verification
 
 __all__ = [
     "Bill",
@@ -37,6 +39,7 @@ __all__ = [
     "Result",
     "Statement",
     "Sweep",
+    "Verification",
     "__version__",
     "compare",
     "diff",
@@ -49,6 +52,7 @@ __all__ = [
     "settle",
     "starter_spec",
     "sweep",
+    "verify",
     "write",
     "write_bills",
 ]
@@ -63,6 +67,7 @@ _HOMES = {
     "Result": "results",
     "Statement": "settlement.statement",
     "Sweep": "results",
+    "Verification": "settlement.verification.findings",
     "compare": "api.compare",
     "diff": "api.diff",
     "explain": "api.explain_interval",
@@ -74,6 +79,7 @@ _HOMES = {
     "settle": "api.settle",
     "starter_spec": "api.starter",
     "sweep": "api.sweep",
+    "verify": "api.verify",
     "write": "report.output",
     "write_bills": "api.bills",
 }

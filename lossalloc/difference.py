@@ -22,6 +22,9 @@ LATER_KEYS = (
     "coverage",
     "metering",
     "estimated_mwh",
+    "revision",
+    "adjustments",
+    "changed_intervals",
 )
 NAMING_FIELDS = "month party owner id bus zone branch from to time reduction_percent".split()  # noqa: SIM905
 _ABSENT = object()

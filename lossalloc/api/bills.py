@@ -16,6 +16,7 @@ from lossalloc.report.output import write
 from lossalloc.settlement.bill import Bill
 from lossalloc.settlement.billing import bills
 from lossalloc.settlement.folder import MANIFEST
+from lossalloc.settlement.revision.adjustments import with_former_parties
 from lossalloc.settlement.statement import Statement
 from lossalloc.settlement.stored import load_statement
 
@@ -25,7 +26,7 @@ _RESERVED_BY_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGN
 
 def read_bill(folder: str | os.PathLike[str], party: str | int) -> Bill:
     """The statement of one party of the table `due`, with nothing of the others in it."""
-    statement = load_statement(Path(folder))
+    statement = with_former_parties(load_statement(Path(folder)))
     return next(bills(Path(folder), statement, [_party_named(statement, str(party))]))
 
 
@@ -38,7 +39,7 @@ def write_bills(
 ) -> dict[str, Path]:
     """Write each party's statement into the folder `output`, and return each party's file."""
     extension = next(end for end, name in BY_EXTENSION.items() if name == choose_format(format, None))
-    statement, target = load_statement(Path(folder)), Path(output)
+    statement, target = with_former_parties(load_statement(Path(folder))), Path(output)
     if (target / MANIFEST).exists():
         raise InputError(f"{target}: this folder holds a settlement. Write the bills into another.")
     try:

@@ -1,7 +1,8 @@
 """From a settlement's inputs to its job, and from the job's chunks to its statement."""
 
+import json
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from lossalloc.inputs.profiles import Profiles, open_profiles
 from lossalloc.inputs.setup import Setup
 from lossalloc.methods.base import GENERATOR_SHARE
 from lossalloc.methods.parties import allocates_to_transactions
+from lossalloc.settlement.fingerprints import Fingerprints, fingerprint, interval_fingerprints
 from lossalloc.settlement.folder import read_manifest, this_build
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.loss_factors import factor_tables
@@ -31,6 +33,8 @@ from lossalloc.settlement.totals import Totals
 from lossalloc.settlement.trial import try_method
 
 _READING = ("timezone", "date_order", "decimal", "start", "end")
+# These change no figure, or do so only through the terms and the values that have their own fingerprints.
+_SPEC_KEYS_APART = {"version", "issuer", "currency", "profiles", "method", "options", "price"}
 _RULES_OF_FORMAT_ONE = {"overload_tolerance": 0}  # from before they were options
 
 
@@ -57,6 +61,18 @@ class PreparedJob:
             job, notes = replace(job, compensation_options=None), (*notes, reason)
         job = replace(job, is_supplied=bool(allocation and allocation.is_supplied))
         return replace(self, job=job, notes=notes)
+
+    def fingerprints(self) -> Fingerprints:
+        columns = [repr(_stated(column, "header")) for column in self.profiles.columns]
+        spec = self.request.spec.model_dump(exclude=_SPEC_KEYS_APART, exclude_defaults=True, warnings=False)
+        terms = {
+            **{name: self.inputs[name] for name in ("case", "method", "options", "price", "reference", "by")},
+            "spec": fingerprint(sorted(spec.items())),
+            "columns": fingerprint(sorted(columns)),
+            "timezone": self.origin.timezone,
+            "compensation": self.job.compensation_options is not None,
+        }
+        return Fingerprints(json.loads(json.dumps(terms)), interval_fingerprints(self.profiles, columns))
 
     def statement(self, summaries: Iterable[Mapping[str, Any]]) -> Statement:
         totals = Totals(self.job, self.profiles, summaries)
@@ -157,6 +173,12 @@ def _job(
     if setup.market.wants_compensation and job.by == "transaction":
         job = replace(job, compensation_options=request.options(COMPENSATION_OPTIONS))
     return job, (*setup.notes, *stored_state_verdict(setup).notes, *notes)
+
+
+def _stated(record: Any, *left_out: str) -> list[tuple[str, Any]]:
+    """Without what has its default, so that a field which a later release adds changes nothing."""
+    values = ((each, getattr(record, each.name)) for each in fields(record) if each.name not in left_out)
+    return sorted((each.name, value) for each, value in values if value != each.default)
 
 
 def _rows(request: Request, setup: Setup, by: str | None) -> str:

@@ -7,16 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lossalloc.api.prepared_job import prepare_job
+from lossalloc.api.prepared_job import PreparedJob, prepare_job
 from lossalloc.api.request import CaseSource, ProfilesSource, SpecSource
 from lossalloc.errors import InputError
 from lossalloc.grid.reference import SLACK
 from lossalloc.report.formats.json import to_json
 from lossalloc.settlement.cluster import require_dask
-from lossalloc.settlement.folder import Folder, check_usable
+from lossalloc.settlement.finished import FinishedFolder
+from lossalloc.settlement.folder import BILLED, FINGERPRINTS, Folder, check_usable, json_bytes
 from lossalloc.settlement.procedure import settle_missing
+from lossalloc.settlement.revision.reviser import Reviser, open_revised
 from lossalloc.settlement.statement import Statement
-from lossalloc.settlement.stored import load_statement, store_statement
+from lossalloc.settlement.stored import load_statement, statement_files
 
 
 def settle(
@@ -35,6 +37,7 @@ def settle(
     decimal: str | None = None,
     start: str | datetime.date | None = None,
     end: str | datetime.date | None = None,
+    revises: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Statement:
@@ -45,9 +48,11 @@ def settle(
     The same call resumes one that was cut short. An interval that fails raises nothing: it is listed in
     `failed_intervals`, and `complete` is false. `reference` is that of the loss factors, as in `factors`.
     With `by="element"`, a method for buses keeps each generator's and each load's share apart.
+    `revises` names a finished folder that this run corrects, and gives the statement its `adjustments`.
     The work goes to `workers` processes, by default one a core, or to the Dask scheduler at `scheduler`.
     """
-    _check_workers(workers, scheduler)
+    check_workers(workers, scheduler)
+    old = None if revises is None else open_revised(Path(revises), Path(output))
     check_usable(Path(output))
     prepared = prepare_job(
         case,
@@ -64,17 +69,12 @@ def settle(
         start=start,
         end=end,
     )
-    folder = Folder(Path(output), prepared.inputs)
+    folder = Folder(Path(output), prepared.inputs | {"revises": old and old.identity})
     other = folder.other_version()
     if other is not None and folder.is_finished():
         return _noting(load_statement(folder.path), other, "it is shown as stored")
 
-    prepared = prepared.tried()
-    job, table = prepared.job, prepared.profiles
-    with folder.claimed():
-        settle_missing(job, table, folder, workers, scheduler)
-        statement = prepared.statement(map(folder.summary, range(len(job.chunk_lengths(table.months)))))
-        store_statement(folder, statement, to_json(statement))
+    statement = _settle_into(folder, prepared.tried(), old, workers, scheduler)
     if other is not None:
         return _noting(statement, other, "it was not finished, and has been settled afresh")
     return statement
@@ -85,7 +85,29 @@ def read_statement(folder: str | os.PathLike[str]) -> Statement:
     return load_statement(Path(folder))
 
 
-def _check_workers(workers: int | None, scheduler: str | None) -> None:
+def _settle_into(
+    folder: Folder,
+    prepared: PreparedJob,
+    old: FinishedFolder | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> Statement:
+    job, profiles, fingerprints = prepared.job, prepared.profiles, prepared.fingerprints()
+    reviser = old and Reviser(old, job, profiles, fingerprints, prepared.origin.currency)
+    lengths = reviser.chunk_lengths if reviser else job.chunk_lengths(profiles.months)
+    with folder.claimed():
+        if reviser:
+            reviser.reuse(folder)
+        settle_missing(job, profiles, lengths, folder, workers, scheduler)
+        statement = prepared.statement(map(folder.summary, range(len(lengths))))
+        files = {FINGERPRINTS: json_bytes(vars(fingerprints))}
+        if reviser:
+            statement, files[BILLED] = reviser.revised(statement, folder.path, prepared.inputs)
+        folder.finish(files | statement_files(statement, to_json(statement)), lengths)
+    return statement
+
+
+def check_workers(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler is not None:
         raise InputError("give --workers for this machine or --scheduler for a cluster, not both.")
     if workers is not None and workers < 1:

@@ -14,6 +14,7 @@ from lossalloc.cli.run import run
 from lossalloc.cli.schema import schema
 from lossalloc.cli.settle import settle
 from lossalloc.cli.sweep import sweep
+from lossalloc.cli.verify import verify
 from lossalloc.version import __version__
 
 
@@ -29,9 +30,9 @@ def main() -> None:
 
     CASE is a grid file or the name of a pandapower network. SPEC is a YAML file of transactions and bids.
 
-    Exit status: 0 done, 1 `diff` found a difference, 2 bad input, 3 no solution.
+    Exit status: 0 done, 1 `diff` or `verify` found a difference, 2 bad input, 3 no solution.
     """
 
 
-for command in (run, compare, factors, sweep, settle, report, explain, diff, init, list_, schema):
+for command in (run, compare, factors, sweep, settle, report, explain, verify, diff, init, list_, schema):
     main.add_command(command)

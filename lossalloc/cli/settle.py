@@ -49,6 +49,7 @@ def _settle(folder: str, strict: bool, allow: tuple[str, ...], **arguments: Any)
     help="CSV, xlsx or Parquet. Repeatable, and joined with the spec's.",
 )
 @click.option("-o", "--output", required=True, metavar="DIR", help="A new folder, or one to go on with.")
+@click.option("--revises", metavar="OLD", help="Correct this finished folder, and state the adjustments.")
 @flags.method
 @flags.options
 @flags.price

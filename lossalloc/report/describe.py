@@ -14,10 +14,12 @@ from lossalloc.report.tables.factors import describe_factors
 from lossalloc.report.tables.header import sources
 from lossalloc.report.tables.statement import describe_statement
 from lossalloc.report.tables.sweep import describe_sweep
+from lossalloc.report.tables.verification import describe_verification
 from lossalloc.report.units import Units, units_of
 from lossalloc.results import Comparison, Factors, Result, Sweep
 from lossalloc.settlement.bill import Bill
 from lossalloc.settlement.statement import Statement
+from lossalloc.settlement.verification.findings import Verification
 
 _DESCRIBERS: dict[type, Callable[[Any, Units], Document]] = {
     Result: describe_result,
@@ -27,6 +29,7 @@ _DESCRIBERS: dict[type, Callable[[Any, Units], Document]] = {
     Sweep: describe_sweep,
     Statement: describe_statement,
     Bill: describe_bill,
+    Verification: lambda result, _: describe_verification(result),
 }
 
 

@@ -148,6 +148,13 @@ def result_schema() -> dict[str, Any]:
                 ),
                 "metering": _rows("element", "estimated_mwh"),
                 "estimated_mwh": _NUMBER,
+                "revision": _object(
+                    _each("revises statement_sha256", _TEXT)
+                    | _each("number reused_intervals", _NUMBER)
+                    | _each("changed_terms unchanged_months held_months", _list(_TEXT))
+                ),
+                "adjustments": _rows("party month", "amount"),
+                "changed_intervals": _rows("time change", "", "old_loss_mw loss_mw"),
             },
             "Money is for the whole period, in whole cents.",
         ),
@@ -165,7 +172,20 @@ def result_schema() -> dict[str, Any]:
                 "intervals": _rows("time month", "hours loss_mw", f"price {_LINES}"),
                 "failed_intervals": _list(_TEXT),
             },
+            {"revision": _NUMBER, "adjustments": _rows("month", "amount")},
             about="One party's statement. An amount below zero is owed to the party.",
+        ),
+        "verification": _object(
+            {
+                "schema": common["schema"],
+                "folder": _TEXT,
+                "verified": _FLAG,
+                "checks": _rows("check scope", ""),
+                "recomputed_intervals": _NUMBER,
+                "findings": _rows("file problem", ""),
+                "notes": _list(_TEXT),
+            },
+            about="What `verify` checked, and what differs.",
         ),
     }
     provenance = _object(

@@ -39,6 +39,9 @@ class Bill:
     intervals: pd.DataFrame  # by time, for each that was settled; money is for the interval, and not rounded
     failed_intervals: tuple[str, ...]  # their starts
     notes: tuple[str, ...]
+    # Of a revision: its number, and by month the amount due now less that billed before.
+    revision: int | None = field(default=None, kw_only=True)
+    adjustments: pd.DataFrame | None = field(default=None, kw_only=True)
     # For the plot, and for the choice between kW and MW.
     series: pd.DataFrame = field(repr=False, metadata={"json": False})
     mean_power_mw: tuple[float, float] = field(repr=False, metadata={"json": False})

@@ -131,7 +131,12 @@ def _check(frame: pd.DataFrame, statement: Statement, party: str, folder: Path) 
     )
     # Each line of each holding is rounded to within a cent or so, in each month.
     cents = 2 * len(LINES) * len(statement.months) * max((statement.holdings.index == party).sum(), 1)
-    if not agrees or abs(frame["amount"].sum() - due["amount"]) > cents / 100:
+    held = statement.revision.held_months if statement.revision else ()
+    listed, billed = (
+        rows["amount"][~rows["month"].isin(held)].sum()
+        for rows in (frame, statement.due_by_month.loc[[party]])
+    )
+    if not agrees or abs(listed - billed) > cents / 100:
         raise InputError(
             f"{folder}: the stored intervals of {party} do not add up to the statement, so a file is missing "
             "or was changed. Restore the folder, or settle again."

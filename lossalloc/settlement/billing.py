@@ -16,6 +16,7 @@ from lossalloc.settlement.bill import Bill, BillProvenance
 from lossalloc.settlement.bill_intervals import intervals_of
 from lossalloc.settlement.parties import BID, TRANSACTION
 from lossalloc.settlement.plain_words import explanation, nameless_options
+from lossalloc.settlement.revision.adjustments import adjustments_of
 from lossalloc.settlement.statement import Statement
 
 
@@ -45,6 +46,8 @@ def bills(folder: Path, statement: Statement, parties: Sequence[str]) -> Iterato
             intervals=pd.DataFrame(index=pd.Index([], name="time")) if intervals is None else intervals,
             failed_intervals=tuple(failure.time for failure in statement.failed_intervals),
             notes=tuple(_notes(statement, holdings, has_intervals=intervals is not None)),
+            revision=statement.revision.number if statement.revision else None,
+            adjustments=adjustments_of(statement, party),
             series=series,
             mean_power_mw=mean_power_mw,
         )
@@ -71,6 +74,11 @@ def _notes(statement: Statement, holdings: pd.DataFrame, has_intervals: bool) ->
         yield (
             f"This statement is incomplete: {failed:,} of {statement.intervals:,} intervals could not be "
             "settled, and are in no sum."
+        )
+    if statement.revision and statement.revision.held_months:
+        yield (
+            f"The amounts of {', '.join(statement.revision.held_months)} stay as they were billed before. "
+            "The intervals were computed anew, and can add up to another sum."
         )
     if "from_profiles" in holdings:
         if len(unread := holdings.index[holdings["from_profiles"].eq(False)]):

@@ -1,9 +1,10 @@
 """The output folder: who may write to it, what it was made from, and which chunks it holds."""
 
+import hashlib
 import json
 import re
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,11 +20,14 @@ from lossalloc.version import __version__
 FORMAT = 2
 MANIFEST, LOCK, CHECKPOINTS = "settlement.json", ".lock", "checkpoints"
 STATEMENT, SERIES, GRID = "statement.json", "intervals.parquet", "grid.json"
+FINGERPRINTS, BILLED, CHECKSUMS = "fingerprints.json", "billed.json", "checksums.json"
+_FINAL = "|".join([STATEMENT, SERIES, GRID, FINGERPRINTS, BILLED, CHECKSUMS])
 _IN_CHUNKS = "|".join([CHECKPOINTS, *DETAILED])
-_OF_A_SETTLEMENT = re.compile(rf"{STATEMENT}|{SERIES}|{GRID}|({_IN_CHUNKS})/\d{{6,}}\.(json|parquet)")
+_OF_A_SETTLEMENT = re.compile(rf"{_FINAL}|({_IN_CHUNKS})/\d{{6,}}\.(json|parquet)")
 _LEFT_BY_A_KILL = re.compile(rf"(({_IN_CHUNKS})/)?\.[0-9a-f]{{12}}\.partial")
 _PUT_BY_A_FILE_MANAGER = (".DS_Store", "Thumbs.db", "desktop.ini")
 _REMEDY = "Name a new folder with -o, or delete this one to start again."
+_REMEDY_IF_FINISHED = "To correct what it billed, name a new folder with -o, and this one with --revises."
 
 
 class Folder:
@@ -88,6 +92,8 @@ class Folder:
             raise InputError(
                 f"{self.path}: it holds a settlement of other inputs, and results are never mixed. "
                 f"Changed since then: {', '.join(changed)}. {_REMEDY}"
+                + f" {_REMEDY_IF_FINISHED}"
+                * self.is_finished()
             )
         return stored["build"]
 
@@ -97,27 +103,36 @@ class Folder:
                 file.unlink(missing_ok=True)
 
     def store(self, chunk: SettledChunk) -> None:
-        files = {f"{table}/{chunk.number:06}.parquet": data for table, data in chunk.files.items()}
+        files = {chunk_file_name(table, chunk.number): data for table, data in chunk.files.items()}
         for name, data in files.items():
             self.write(name, data)
         checksums = {name: zlib.crc32(data) for name, data in files.items()}
         content = {"settlement": self._manifest, "files": checksums, **chunk.summary}
-        self.write(_checkpoint(chunk.number), json_bytes(content))
+        self.write(checkpoint_name(chunk.number), json_bytes(content))
 
     def holds(self, number: int) -> bool:
         """Whether a chunk is there and whole. One that is not will be settled again."""
         try:
-            summary = json.loads((self.path / _checkpoint(number)).read_bytes())
+            summary = json.loads((self.path / checkpoint_name(number)).read_bytes())
             return summary["settlement"] == self._manifest and all(
-                zlib.crc32((self.path / name).read_bytes()) == checksum
-                for name, checksum in summary["files"].items()
+                zlib.crc32((self.path / name).read_bytes()) == crc for name, crc in summary["files"].items()
             )
         except (OSError, ValueError, LookupError, TypeError):
             return False
 
     def summary(self, number: int) -> dict[str, Any]:
         with _explained(self.path):
-            return json.loads((self.path / _checkpoint(number)).read_bytes())
+            return json.loads((self.path / checkpoint_name(number)).read_bytes())
+
+    def finish(self, files: Mapping[str, bytes], chunk_lengths: Sequence[int]) -> None:
+        """statement.json comes last, so that a folder which has it is finished."""
+        with _explained(self.path):
+            earlier = [MANIFEST, *map(checkpoint_name, range(len(chunk_lengths)))]
+            checksums = {name: checksum((self.path / name).read_bytes()) for name in earlier}
+        checksums |= {name: checksum(data) for name, data in files.items()}
+        files = {**files, CHECKSUMS: json_bytes({"sha256": checksums, "chunk_lengths": chunk_lengths})}
+        for name in sorted(files, key=STATEMENT.__eq__):
+            self.write(name, files[name])
 
     def write(self, name: str, data: bytes) -> None:
         with _explained(self.path):
@@ -168,7 +183,15 @@ def json_bytes(content: Any, indent: int | None = None) -> bytes:
     return json.dumps(content, indent=indent, allow_nan=False).encode() + b"\n"
 
 
-def _checkpoint(number: int) -> str:
+def checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def chunk_file_name(table: str, number: int) -> str:
+    return f"{table}/{number:06}.parquet"
+
+
+def checkpoint_name(number: int) -> str:
     return f"{CHECKPOINTS}/{number:06}.json"
 
 

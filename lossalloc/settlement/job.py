@@ -103,8 +103,8 @@ class Chunk:
     values: Floats  # (intervals, columns)
 
 
-def chunks_of(job: Job, profiles: Timeline) -> Iterator[Chunk]:
-    for number, (first, values) in enumerate(profiles.chunks(job.chunk_lengths(profiles.months))):
+def chunks_of(profiles: Timeline, lengths: Sequence[int]) -> Iterator[Chunk]:
+    for number, (first, values) in enumerate(profiles.chunks(lengths)):
         rows = slice(first, first + len(values))
         yield Chunk(number, first, profiles.months[first], profiles.times[rows], profiles.hours[rows], values)
 

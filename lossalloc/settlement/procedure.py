@@ -2,16 +2,16 @@
 
 import pickle
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, as_completed, wait
 from contextlib import AbstractContextManager, closing
+from typing import Protocol
 
 from lossalloc.grid.batch.threads import thread_count
 from lossalloc.progress import progress
 from lossalloc.settlement.checkpoint import SettledChunk
 from lossalloc.settlement.chunks import ChunkSettler
 from lossalloc.settlement.cluster import cluster_workers
-from lossalloc.settlement.folder import Folder
 from lossalloc.settlement.job import Chunk, Job, Timeline, chunks_of, code_digest
 from lossalloc.settlement.processes import Workers, local_workers
 
@@ -22,14 +22,26 @@ WORTH_WORKERS_SECONDS = 4.0
 CHUNKS_A_WORKER = 2  # one in hand, and one waiting
 
 
+class ChunkStore(Protocol):
+    """A folder, or a check of one."""
+
+    def holds(self, number: int) -> bool: ...
+
+    def store(self, chunk: SettledChunk) -> None: ...
+
+
 def settle_missing(
-    job: Job, profiles: Timeline, folder: Folder, workers: int | None, scheduler: str | None
+    job: Job,
+    profiles: Timeline,
+    lengths: Sequence[int],
+    folder: ChunkStore,
+    workers: int | None,
+    scheduler: str | None,
 ) -> None:
-    lengths = job.chunk_lengths(profiles.months)
     missing = {number for number in range(len(lengths)) if not folder.holds(number)}
     if not missing:
         return
-    chunks = (chunk for chunk in chunks_of(job, profiles) if chunk.number in missing)
+    chunks = (chunk for chunk in chunks_of(profiles, lengths[: max(missing) + 1]) if chunk.number in missing)
     left = sum(lengths[number] for number in missing)
     if scheduler is not None:
         settled = _shared_out(job, chunks, cluster_workers(scheduler))

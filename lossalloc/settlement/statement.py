@@ -43,6 +43,19 @@ class ProfileFile:
 
 
 @dataclass(frozen=True)
+class Revision:
+    """How a statement stands to the one that it corrects."""
+
+    number: int  # 1 for the revision of a first run
+    revises: str  # the name of that folder
+    statement_sha256: str  # of its statement.json
+    changed_terms: tuple[str, ...]  # the inputs that differ and concern every interval, such as "case"
+    reused_intervals: int
+    unchanged_months: tuple[str, ...]
+    held_months: tuple[str, ...]  # those of them whose money would differ if it were not kept as billed
+
+
+@dataclass(frozen=True)
 class CompensationStatement:
     """The purchases of all intervals, added up. A table by month has a column `month`."""
 
@@ -108,6 +121,9 @@ class Statement:
     coverage: Annotated[pd.DataFrame | None, "kind"] = None
     metering: Annotated[pd.DataFrame | None, "element"] = None  # from_profiles, estimated_mwh
     estimated_mwh: float | None = None  # in gaps that were filled
+    revision: Revision | None = None
+    adjustments: Annotated[pd.DataFrame | None, "party"] = None  # month, amount: due now less billed before
+    changed_intervals: Annotated[pd.DataFrame | None, "time"] = None  # change, old_loss_mw, loss_mw
     compensation: CompensationStatement | None = None
     notes: tuple[str, ...] = ()
 

@@ -14,13 +14,14 @@ from lossalloc.arrays import texts
 from lossalloc.errors import InputError
 from lossalloc.gridmap import GridMap
 from lossalloc.settlement.checkpoint import parquet_bytes
-from lossalloc.settlement.folder import GRID, SERIES, STATEMENT, Folder, json_bytes, read_manifest
+from lossalloc.settlement.folder import GRID, SERIES, STATEMENT, json_bytes, read_manifest
 from lossalloc.settlement.format_one import with_amounts_due
 from lossalloc.settlement.statement import (
     CompensationStatement,
     FailedCheck,
     FailedInterval,
     ProfileFile,
+    Revision,
     Statement,
     StatementProvenance,
 )
@@ -30,23 +31,25 @@ from lossalloc.settlement.sums import plain_numbers
 _TEXT_COLUMNS = ("month", "zone", "id", "bus")
 _COLUMNS_WITHOUT_ROWS = {
     **dict.fromkeys(("allocation", "owners", "zones"), ("loss_mwh", "cost")),
+    "adjustments": ("month", "amount"),
+    "changed_intervals": ("change", "old_loss_mw", "loss_mw"),
     "bids": ("accepted_mwh", "payment"),
 }
 
 
-def store_statement(folder: Folder, statement: Statement, as_json: str) -> None:
-    """statement.json comes last, so that a folder which has it is finished."""
-    series = {name: pa.array(values) for name, values in statement.series.items()}
-    folder.write(SERIES, parquet_bytes(pa.table(series | {"cause": series["cause"].cast(pa.string())})))
-    grid = statement.grid
+def statement_files(statement: Statement, as_json: str) -> dict[str, bytes]:
+    series, grid = {name: pa.array(values) for name, values in statement.series.items()}, statement.grid
     content = {
         "label": list(grid.label),
         "position": plain_numbers(grid.position),
         "loss_factor": plain_numbers(grid.loss_factor),
         "links": grid.links.tolist(),
     }
-    folder.write(GRID, json_bytes(content))
-    folder.write(STATEMENT, as_json.encode())
+    return {
+        SERIES: parquet_bytes(pa.table(series | {"cause": series["cause"].cast(pa.string())})),
+        GRID: json_bytes(content),
+        STATEMENT: as_json.encode(),
+    }
 
 
 def load_statement(path: Path) -> Statement:
@@ -66,6 +69,7 @@ def load_statement(path: Path) -> Statement:
             compensation=bought and _restored(CompensationStatement, bought),
             checks=_each(FailedCheck, content.get("checks")),
             profile_files=_each(ProfileFile, content.get("profile_files")),
+            revision=_revision(content.get("revision")),
             notes=tuple(content["notes"]),
             series=series,
             grid=_grid(json.loads((path / GRID).read_bytes())),
@@ -80,6 +84,12 @@ def load_statement(path: Path) -> Statement:
 
 def _each(kind: Any, entries: list[dict[str, Any]] | None) -> tuple[Any, ...] | None:
     return None if entries is None else tuple(_restored(kind, entry) for entry in entries)
+
+
+def _revision(content: dict[str, Any] | None) -> Revision | None:
+    if content is None:
+        return None
+    return _restored(Revision, {key: tuple(v) if isinstance(v, list) else v for key, v in content.items()})
 
 
 def _restored(kind: Any, content: dict[str, Any], **given: Any) -> Any:

@@ -9,6 +9,7 @@ from lossalloc.report.document import Column, Document, Table
 from lossalloc.report.tables.due import lines_in_use, summed
 from lossalloc.report.tables.frames import frame_table
 from lossalloc.report.tables.header import issuer_fact, method_facts
+from lossalloc.report.tables.revision import bill_answer, bill_tables
 from lossalloc.report.tables.statement_head import party_name, period_facts
 from lossalloc.report.units import Units
 from lossalloc.settlement.bill import Bill
@@ -43,6 +44,7 @@ def _answer(bill: Bill, units: Units) -> Iterator[tuple[str, str]]:
     else:
         direction = ", owed to the party" if bill.amount < 0 else ", owed by the party" * (bill.amount > 0)
         yield "Amount due", f"{units.money(bill.amount)}{direction}"
+    yield from bill_answer(bill, units)
     volumes = {verb: totals[name] for name, verb in _VERBS.items() if totals.get(name)}
     energy = " and ".join(f"{units.energy(mwh)} {verb}" for verb, mwh in volumes.items())
     if volumes or bill.loss_mwh:
@@ -67,6 +69,7 @@ def _tables(bill: Bill) -> Iterator[Table]:
     yield summed(
         "months", "By month", months, "", {"month", *volumes, *loss, *money, *([] if is_split else bids)}
     )
+    yield from bill_tables(bill)
     if is_split:
         frame = months[["loss_mwh", *covers]]
         yield summed("cover", "How the loss was covered", frame, "", {"month", *frame})

@@ -9,6 +9,7 @@ from lossalloc.market.transactions import POOL
 from lossalloc.report.document import Cell, Document, Table, sum_row
 from lossalloc.report.tables.due import balance_table, due_table
 from lossalloc.report.tables.frames import frame_table
+from lossalloc.report.tables.revision import revision_answer, revision_tables
 from lossalloc.report.tables.statement_head import answer, facts
 from lossalloc.report.units import Units
 from lossalloc.settlement.statement import CompensationStatement, Statement
@@ -35,13 +36,14 @@ def describe_statement(statement: Statement, units: Units) -> Document:
     tables = [
         replace(
             table,
-            on_request=table.key in ("factors", "metering", "failed_intervals")
+            on_request=table.on_request
+            or table.key in ("factors", "metering", "failed_intervals")
             or table.key.endswith("_by_month"),
             data_only=table.data_only or _groups_nothing(table),
         )
         for table in _tables(statement)
     ]
-    head = list(answer(statement, units))
+    head = [*answer(statement, units), *revision_answer(statement, units)]
     return Document("Loss settlement", facts(statement), tables, "allocation", statement.notes, head)
 
 
@@ -53,6 +55,7 @@ def _groups_nothing(table: Table) -> bool:
 
 def _tables(statement: Statement) -> Iterator[Table]:
     yield due_table(statement, "due", "Amounts due")
+    yield from revision_tables(statement)
     yield balance_table(statement)
     groupings = {"allocation": statement.by, "owners": "owner", "zones": "zone"}
     for key, by in groupings.items():

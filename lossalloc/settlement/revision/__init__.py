@@ -1,0 +1,1 @@
+"""Settling again with corrected inputs: what has changed, what is reused, and what each party is owed."""

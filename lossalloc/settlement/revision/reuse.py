@@ -1,0 +1,78 @@
+"""Taking over the chunks whose inputs are as they were. They are copied, so that each folder stands alone."""
+
+import zlib
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from lossalloc.arrays import Texts
+from lossalloc.settlement.checkpoint import DETAILED, SettledChunk
+from lossalloc.settlement.finished import FinishedFolder
+from lossalloc.settlement.folder import Folder, checkpoint_name
+from lossalloc.settlement.job import Job
+from lossalloc.settlement.revision.changes import Changes
+
+COPYING_THREADS = 4  # they mostly wait for the disk
+
+
+@dataclass(frozen=True)
+class Plan:
+    lengths: list[int]  # of the new folder's chunks
+    reused: dict[int, int]  # the old number of each chunk that is as it was, by its new number
+
+
+def plan_reuse(job: Job, months: Texts, old_lengths: Sequence[int], changes: Changes | None) -> Plan:
+    """An old chunk keeps its bounds, wherever the new period begins. The rest is cut as in a first run."""
+    if changes is None:
+        return Plan(job.chunk_lengths(months), {})
+    new_row = {row: position for position, row in enumerate(changes.old_row.tolist())}
+    lengths, reused, done = list[int](), {}, 0
+    for number, (end, length) in enumerate(zip(accumulate(old_lengths), old_lengths, strict=True)):
+        first = new_row.get(end - length, len(months))
+        rows = slice(first, first + length)
+        if (
+            np.array_equal(changes.old_row[rows], np.arange(end - length, end))
+            and changes.is_unchanged[rows].all()
+        ):
+            lengths += job.chunk_lengths(months[done:first])
+            reused[len(lengths)], done = number, rows.stop
+            lengths.append(length)
+    return Plan(lengths + job.chunk_lengths(months[done:]), reused)
+
+
+def copy_chunks(old: FinishedFolder, new: Folder, plan: Plan) -> list[int]:
+    """Returns the new numbers of those that were damaged, and so are left to be settled."""
+    firsts = [0, *accumulate(plan.lengths)]
+
+    def is_copied(number: int) -> bool:
+        found = _sound_chunk(old, plan.reused[number])
+        if found is not None and not new.holds(number):
+            new.store(SettledChunk(number, found.summary | {"first": firsts[number]}, found.files))
+        return found is not None
+
+    pool = ThreadPoolExecutor(COPYING_THREADS)
+    try:
+        return [
+            n for n, is_done in zip(plan.reused, pool.map(is_copied, plan.reused), strict=True) if not is_done
+        ]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _sound_chunk(old: FinishedFolder, number: int) -> SettledChunk | None:
+    if old.fault(checkpoint_name(number)):
+        return None
+    summary, files = old.read_json(checkpoint_name(number)), {}
+    checksums, _ = summary.pop("files"), summary.pop("settlement")
+    for name, crc in checksums.items():
+        table = name.partition("/")[0]
+        try:
+            files[table] = (old.path / name).read_bytes()
+        except OSError:
+            return None
+        if table not in DETAILED or zlib.crc32(files[table]) != crc:
+            return None
+    return SettledChunk(number, summary, files)
