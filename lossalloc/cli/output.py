@@ -93,7 +93,8 @@ def _inputs(output: str, given: dict[str, Any]) -> list[str | Path | None]:
     ):
         from lossalloc.api.request import read_request
 
-        files += read_request(given["spec"]).spec.table_files
+        spec = read_request(given["spec"]).spec
+        files += [*spec.table_files, *(spec.folder / source.file for source in spec.profiles)]
     return files
 
 

@@ -107,3 +107,6 @@ def test_the_result_never_replaces_the_profiles(trades):
         profiles,
     ]
     assert "this is an input" in CliRunner().invoke(main, command).stderr
+    (trades / "spec.yaml").write_text("profiles: [{file: profiles.csv}]")
+    command[3:5] = [str(trades / "spec.yaml")]
+    assert "this is an input" in CliRunner().invoke(main, command).stderr
