@@ -38,6 +38,7 @@ class Buses(ReadOnlyArrays):
     node: Ints  # DEAD where no slack feeds the bus
     zone: Texts  # "" where there is none
     position: Floats  # (buses, 2) map coordinates, NaN where there are none
+    base_kv: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,13 @@ class Branches(ReadOnlyArrays):
     y_tf: Complexes
     y_tt: Complexes
     rating_mw: Floats  # infinite where there is none
+    shunt_conductance: Floats  # (2, branches): the part of y_ff, and of y_tt, that is conductance to ground
+    # (branches, 3): the base voltage of a line, or those of a transformer from the highest down; then zeros.
+    voltages_kv: Floats
+
+    @property
+    def is_transformer(self) -> Bools:
+        return self.voltages_kv[:, 1] > 0
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,11 @@ With the impedance z and the shunts y moved past the to end's ratio, and t = fro
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Ints, Texts, sum_by
+from lossalloc.arrays import Complexes, Floats, Ints, Texts, sum_by
 from lossalloc.errors import InputError, name_some
 from lossalloc.grid.building.topology import Topology
 from lossalloc.grid.description import BranchTable, Grid
+from lossalloc.grid.description.branches import WINDINGS
 from lossalloc.grid.network import Branches
 
 
@@ -26,12 +27,15 @@ def build_branches(grid: Grid, topology: Topology, labels: Texts, seen_bus: Ints
         tap, step_up = from_ratio / to_ratio, np.abs(to_ratio) ** 2
         forward = 1 / (impedance * step_up)
         backward = 1 / ((impedance + table.impedance_asymmetry[rows]) * step_up)
+        squared_tap = tap * np.conj(tap)
+        from_shunt = from_shunt / step_up / squared_tap + table.from_outer_shunt[rows]
+        to_shunt = to_shunt / step_up + table.to_outer_shunt[rows]
         admittances = np.array(
             [
-                (forward + from_shunt / step_up) / (tap * np.conj(tap)) + table.from_outer_shunt[rows],
+                forward / squared_tap + from_shunt,
                 -forward / np.conj(tap),
                 -backward / tap,
-                backward + to_shunt / step_up + table.to_outer_shunt[rows],
+                backward + to_shunt,
             ]
         )
     if (unsound := ~np.isfinite(admittances).all(axis=0)).any():
@@ -52,7 +56,26 @@ def build_branches(grid: Grid, topology: Topology, labels: Texts, seen_bus: Ints
         y_tf=admittances[2],
         y_tt=admittances[3],
         rating_mw=table.rating_mva[rows],
+        shunt_conductance=np.array([from_shunt.real, to_shunt.real]),
+        voltages_kv=_voltages_kv(grid)[rows],
     )
+
+
+def _voltages_kv(grid: Grid) -> Floats:
+    """An impedance between two voltages counts as a transformer. Each of three windings has all three."""
+    branches, buses = grid.branches, grid.buses
+    from_kv, to_kv = buses.base_kv[branches.from_bus], buses.base_kv[branches.to_bus]
+    transforms = (branches.kind == "trafo") | ((branches.kind == "impedance") & (from_kv != to_kv))
+    kv = np.column_stack([from_kv, to_kv * transforms, np.zeros(len(branches))])
+    if len(windings := np.flatnonzero(branches.kind == "trafo3w")):
+        devices, device = np.unique(branches.index[windings], return_inverse=True)
+        winding = [WINDINGS.index(name) for name in branches.winding[windings]]
+        of_device = np.zeros((len(devices), len(WINDINGS)))
+        of_device[device, winding] = np.where(buses.is_star_point[branches.from_bus], to_kv, from_kv)[
+            windings
+        ]
+        kv[windings] = of_device[device]
+    return -np.sort(-kv, axis=1)
 
 
 def _at_tap_positions(grid: Grid, live: Ints, labels: Texts, name: str) -> BranchTable:

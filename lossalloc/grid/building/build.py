@@ -67,7 +67,8 @@ def build_network(
 
     seen_bus, is_seen = _seen_bus(grid), ~grid.buses.is_star_point
     position = np.column_stack([grid.buses.x, grid.buses.y])[is_seen]
-    buses = Buses(labels.bus, topology.bus_node[is_seen], grid.buses.zone[is_seen], position)
+    zone, base_kv = grid.buses.zone[is_seen], grid.buses.base_kv[is_seen]
+    buses = Buses(labels.bus, topology.bus_node[is_seen], zone, position, base_kv)
     branches = build_branches(grid, topology, labels.branch, seen_bus, name)
     elements = build_elements(grid, topology, listed, labels.element, seen_bus, scheduled, shunts)
     controls = build_controls(grid, topology, name)
@@ -103,6 +104,7 @@ def build_network(
     cut_off = np.flatnonzero(table.is_running(grid.buses) & (topology.bus_node[table.bus] == DEAD))
     unsupplied = cut_off[np.isin(table.kind[cut_off], LOAD_KINDS)]
     notes = *_notes(grid, network, 0.0 - scheduled[unsupplied].real.sum()), *controls.notes
+    notes += tuple(_unbalance(elements.label[table.is_unbalanced[live[listed]]]))
     return BuiltNetwork(
         grid, network, labels, topology.bus_node, topology.branch_rows, live[listed], unsupplied, notes
     )
@@ -155,6 +157,15 @@ def _admittance(grid: Grid, topology: Topology, branches: Branches, node_shunt: 
     )
     values = [branches.y_ff, series, branches.y_ft, -series, branches.y_tf, -series, branches.y_tt, series]
     return sp.csr_array((np.concatenate([*values, node_shunt]), cells), shape=(len(diagonal), len(diagonal)))
+
+
+def _unbalance(labels: Texts) -> Iterator[Note]:
+    if len(labels):
+        yield Note(
+            "unbalanced phases",
+            f"The three phases of {name_some(labels, 3)} differ, and are summed for a balanced power flow. "
+            "The real loss is larger, and on a low-voltage feeder it can be more than twice as large.",
+        )
 
 
 def _notes(grid: Grid, network: Network, unsupplied_mw: float) -> Iterator[Note]:
