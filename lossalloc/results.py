@@ -129,7 +129,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Factors:
-    """By bus: omega, zeta, itl (the AC marginal loss) and loss_factor."""
+    """By bus: omega, zeta, itl (the AC marginal loss) and loss_factor. With a price, the bus's too."""
 
     provenance: Provenance
     reference: str  # "slack", "load", "generation" or "bus NAME"
@@ -139,6 +139,7 @@ class Factors:
     notes: tuple[str, ...] = ()
     grid: GridMap | None = field(default=None, repr=False, metadata={"json": False})
     options: Mapping[str, str] = field(default_factory=dict)  # whether omega and zeta are "dc" or "ac"
+    price: float | None = None  # of energy; each bus then has a price, an energy_price and a loss_price
 
 
 @dataclass(frozen=True)

@@ -28,13 +28,16 @@ SIGN_CONVENTION = (
 )
 
 
-def factors(case: CaseSource, spec: SpecSource = None, *, reference: str | int = SLACK) -> Factors:
+def factors(
+    case: CaseSource, spec: SpecSource = None, *, reference: str | int = SLACK, price: float | None = None
+) -> Factors:
     """For each live bus: Ω and ζ of Tao and Gross, the AC marginal loss, and the loss factor.
 
     `reference` is "slack", a bus, or "load" or "generation" for all of them, weighted by their MW.
     Ω and ζ follow the spec's options `omega` and `zeta`, as in `run`.
+    With a `price` at the reference, or the spec's, each bus has its own: the energy part plus the loss part.
     """
-    request = read_request(spec)
+    request = read_request(spec, price=price)
     setup = load_setup(case, request.spec)
     request = request.for_case(setup.network)
     options = request.options([OMEGA, ZETA])
@@ -69,6 +72,8 @@ def factors(case: CaseSource, spec: SpecSource = None, *, reference: str | int =
         "itl": itl,
         "loss_factor": 1 - itl,
     }
+    if (energy := request.price) is not None:
+        columns |= {"price": energy * (1 - itl), "energy_price": energy * ones, "loss_price": -energy * itl}
     buses, live = network.buses, network.buses.node != DEAD
     table = pd.DataFrame(columns).iloc[buses.node[live]].set_axis(pd.Index(buses.label[live], name="bus"))
     grid = GridMap.deferred(partial(grid_map, replace(network), 1 - itl))
@@ -81,4 +86,5 @@ def factors(case: CaseSource, spec: SpecSource = None, *, reference: str | int =
         notes,
         grid,
         options,
+        request.price,
     )

@@ -16,7 +16,8 @@ from lossalloc.cli.output import shows_result
     metavar="slack|load|generation|BUS",
     help="Who takes back a marginal MW; load and generation are weighted by their MW.",
 )
+@flags.price
 @shows_result
 def factors(**arguments: Any) -> "lossalloc.Factors":
-    """Show each bus's loss factors and compensation multiplier."""
+    """Show each bus's loss factors, compensation multiplier and price."""
     return lossalloc.factors(**arguments)

@@ -12,6 +12,7 @@ from lossalloc.grid.slack import with_slack_fixed, with_slack_weights
 from lossalloc.inputs.binding import power_flow
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.binding.groups import with_owners, with_zones
+from lossalloc.inputs.binding.loss_rules import bind_exemptions, bind_loss_factors
 from lossalloc.inputs.binding.market import bind_market
 from lossalloc.inputs.binding.names import Directory, Names
 from lossalloc.inputs.cases import Case, load_case
@@ -70,6 +71,9 @@ def bind_spec(
     chosen_slack = power_flow.chosen_slack_weights(binder)
     market = bind_market(binder, grid)
     network, transactions = with_owners(binder, with_zones(binder, network), market.transactions)
+    market = replace(
+        market, exempt=bind_exemptions(binder, network), loss_factors=bind_loss_factors(binder, network)
+    )
     binder.finish()
     market, curtailment = replace(market, transactions=transactions), None
     if has_outages:

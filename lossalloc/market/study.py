@@ -17,6 +17,8 @@ from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.intervals import Rows, prefaced
 from lossalloc.market.limits import Limits
+from lossalloc.market.loss_rules import Exemptions, LossFactors
+from lossalloc.market.periods import ClockTimes
 from lossalloc.market.pool_costs import PoolCosts
 from lossalloc.market.transactions import Transactions
 
@@ -42,6 +44,8 @@ class Market:
     pool_costs: Callable[[Network], PoolCosts]  # read on demand; raises NotApplicableError
     wants_compensation: bool
     where: Callable[..., str]  # a place in the spec, for messages: where("transactions", 3)
+    exempt: Exemptions | None = None
+    loss_factors: LossFactors | None = None
 
     def with_amounts(self, change: Callable[[Floats], Floats]) -> "Market":
         """With `change` applied to each array that can differ between intervals."""
@@ -63,9 +67,11 @@ class Study:
     state: State  # the final one: it carries every transaction, under either schedule
     market: Market
     solver: BlockSolver = field(default_factory=BlockSolver)  # for more flows and marginal losses
+    times: ClockTimes | None = None  # in a settlement
 
     def at(self, rows: Rows) -> "Study":
-        return Study(self.state.at(rows), self.market.at(rows), self.solver)
+        times = None if self.times is None else np.asarray(self.times[rows])
+        return Study(self.state.at(rows), self.market.at(rows), self.solver, times)
 
     @property
     def network(self) -> Network:

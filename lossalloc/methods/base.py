@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints
+from lossalloc.arrays import Bools, Floats, Ints
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.state import State
 from lossalloc.market.study import Market, Study
@@ -66,6 +66,7 @@ class Allocation:
     state: State | None = None  # where the method ends in a state of its own, whose loss it allocates
     is_supplied: bool = False  # the transactions generate their loss in that state, so none is bought
     has_pool: bool = True
+    liable: Bools | None = None  # by element, once the shares leave out those that are exempt
 
 
 def always(market: Market, options: Options) -> bool:

@@ -48,7 +48,7 @@ REFERENCE = Option(
 
 
 @dataclass(frozen=True)
-class _MarginalLoss:
+class MarginalLoss:
     study: Study
     weights: Floats  # the reference, by node
     injection_mw: Floats  # by slot: generation, and load as a negative number
@@ -97,7 +97,7 @@ def allocate(study: Study, options: Options) -> Allocation:
     even = EvenBreakdown.of_sides(state, pro_rata_fractions(generation, load, island, share) * is_idle)
 
     study = study.against(reference)
-    parts = _MarginalLoss(study, reference.weights, both_sides(generation, -load) * ~is_idle, even)
+    parts = MarginalLoss(study, reference.weights, both_sides(generation, -load) * ~is_idle, even)
     shares = parts.times_injection(study.marginals.loss) + even.shares_mw
     return Allocation(Slots.SIDES, shares, notes=notes, breakdown=parts)
 

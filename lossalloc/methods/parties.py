@@ -5,7 +5,7 @@ in, the load side's to those that draw, and an undivided share to those on the s
 A transaction's share goes to buses and zones by `generator_share`, its sellers' and its buyers' shares.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -49,6 +49,7 @@ class Parties:
     parts: tuple[Floats, ...]  # likewise, (..., members)
     slot_count: int
     sizes: dict[str, Floats]  # (..., parties): their MW, to show beside their loss
+    parts_with_exempt: tuple[Floats, ...] | None = None  # for what is no loss, such as the grid's cost
 
     def by_side(self, by_slot: Floats) -> list[Floats]:
         """(..., parties) for each side."""
@@ -100,14 +101,22 @@ def party_columns(allocation: Allocation, parties: Parties) -> dict[str, Floats]
     if allocation.slots is Slots.SIDES:
         columns["generation_loss_mw"], columns["load_loss_mw"] = sides
     columns["loss_mw"] = reduce(np.add, sides)
-    columns |= {name: reduce(np.add, parties.by_side(values)) for name, values in allocation.columns.items()}
+    with_exempt = replace(parties, parts=parties.parts_with_exempt or parties.parts)
+    for name, values in allocation.columns.items():
+        columns[name] = reduce(np.add, (parties if _is_loss(name) else with_exempt).by_side(values))
     if allocation.error_terms_mw is not None:
         errors = (parties.membership * allocation.scale) @ allocation.error_terms_mw
         columns["standard_error_mw"] = np.linalg.norm(errors, axis=1)
     return columns
 
 
-def _element_parts(study: Study, weights: Floats, has_share: Bools, generation: bool | None = None) -> Floats:
+def _is_loss(column: str) -> bool:
+    return column.endswith("_mw")
+
+
+def _element_parts(
+    study: Study, weights: Floats, has_share: Bools, liable: Bools | None, generation: bool | None = None
+) -> Floats:
     """Each element's part of its node's slot: on the side of `generation`, of load, or of neither."""
     elements, count = study.network.elements, study.network.node_count
     total = sum_by(elements.node, weights, count)
@@ -122,8 +131,10 @@ def _element_parts(study: Study, weights: Floats, has_share: Bools, generation: 
     )
     weights, apparent = weights[..., rest], np.abs(power)
     is_on_side = generation is None or is_generation(power.real, elements.holds_voltage[rest]) == generation
+    counts = 1.0 if liable is None else liable[rest]
     for fallback in (apparent * is_on_side, apparent, elements.slack_weight[rest], 1.0):
-        weights = np.where((sum_by(group, weights, len(nodes)) > IDLE_MW)[..., group], weights, fallback)
+        has_weight = (sum_by(group, weights, len(nodes)) > IDLE_MW)[..., group]
+        weights = np.where(has_weight, weights, fallback * counts)
     parts[..., rest] = fractions(group, weights, len(nodes))
     return parts
 
@@ -143,26 +154,32 @@ def _of_nodes(allocation: Allocation, study: Study, by: str) -> Parties:
     """A node without elements injects nothing, so it has no share. Any that it got stays unallocated."""
     if by == "transaction":
         raise NotApplicableError("These shares belong to buses. Group by bus, element, zone or owner.")
-    node, count = study.network.elements.node, study.network.node_count
-    feeding, drawing = study.element_volumes.values()
-    shares = allocation.loss_mw, *allocation.columns.values()
-    has_share = reduce(np.logical_or, (np.abs(values) >= ROUNDING_MW for values in shares))
-    slots: tuple[Ints, ...]
-    parts: tuple[Floats, ...]
-    if allocation.slots is Slots.SIDES:
-        slots = node, node + count
-        parts = (
-            _element_parts(study, feeding, has_share[..., :count], generation=True),
-            _element_parts(study, drawing, has_share[..., count:], generation=False),
-        )
-    else:
-        net = sum_by(node, feeding - drawing, count)
-        weights = feeding * (net > IDLE_MW)[..., node] + drawing * (net < -IDLE_MW)[..., node]
-        slots, parts = (node,), (_element_parts(study, weights, has_share),)
+    slots, parts = slot_parts(allocation, study, allocation.liable)
     label, element_row = element_groups(study.network, by)
     members = None if by == "element" else selection(element_row, len(label)).T
     sizes = {name: _grouped(members, mw) for name, mw in study.element_volumes.items()}
-    return Parties(by, label, members, slots, parts, len(slots) * count, sizes)
+    parties = Parties(by, label, members, slots, parts, len(slots) * study.network.node_count, sizes)
+    if allocation.liable is None or all(map(_is_loss, allocation.columns)):
+        return parties
+    return replace(parties, parts_with_exempt=slot_parts(allocation, study)[1])
+
+
+def slot_parts(
+    allocation: Allocation, study: Study, liable: Bools | None = None
+) -> tuple[tuple[Ints, ...], tuple[Floats, ...]]:
+    """For each side, by element: its slot, and its part in that. Only those that are `liable` have any."""
+    node, count = study.network.elements.node, study.network.node_count
+    feeding, drawing = (mw if liable is None else mw * liable for mw in study.element_volumes.values())
+    shares = allocation.loss_mw, *allocation.columns.values()
+    has_share = reduce(np.logical_or, (np.abs(values) >= ROUNDING_MW for values in shares))
+    if allocation.slots is Slots.SIDES:
+        return (node, node + count), (
+            _element_parts(study, feeding, has_share[..., :count], liable, generation=True),
+            _element_parts(study, drawing, has_share[..., count:], liable, generation=False),
+        )
+    net = sum_by(node, np.subtract(*study.element_volumes.values()), count)
+    weights = feeding * (net > IDLE_MW)[..., node] + drawing * (net < -IDLE_MW)[..., node]
+    return (node,), (_element_parts(study, weights, has_share, liable),)
 
 
 def _of_transactions(allocation: Allocation, study: Study, by: str, generator_share: float) -> Parties:

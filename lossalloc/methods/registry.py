@@ -8,14 +8,17 @@ from lossalloc.methods import (
     ilfa,
     incremental,
     itl,
+    marginal,
     physical_flow,
     pro_rata,
     pro_rata_current,
     shapley,
+    tlm,
     tracing,
     zbus,
 )
 from lossalloc.methods.base import Allocation, Method
+from lossalloc.methods.exempt import with_exemptions
 from lossalloc.methods.reconcile import adjust
 from lossalloc.options import Options
 
@@ -34,6 +37,8 @@ METHODS: dict[str, Method] = {
         current_projection.METHOD,
         tracing.METHOD,
         itl.METHOD,
+        marginal.METHOD,
+        tlm.METHOD,
     )
 }
 
@@ -43,4 +48,4 @@ def default_method(has_transactions: bool) -> str:
 
 
 def allocate(method: Method, study: Study, options: Options) -> Allocation:
-    return adjust(method.allocate(study, options), study, options)
+    return with_exemptions(adjust(method.allocate(study, options), study, options), study, method.name)

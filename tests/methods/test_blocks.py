@@ -24,21 +24,25 @@ TRADES = [
     {"id": "T1", "mw": 8, "sellers": "C", "buyers": {"B": 0.5, "D": 0.5}, "loss_mw": 0.3, "owner": "Ann"},
     {"id": "T2", "mw": 5, "mvar": 2, "sellers": "A", "buyers": "E", "loss_mw": 0.2},
 ]
+FACTORS = {"loss_factors": {"A": 0.97, "B": 0.99, "C": 1.02, "D": 1.03}}
 VARIANTS = [
     *((name, {}) for name in METHODS),
     ("tracing", {"netting": "false", "generator_share": "0.2"}),
     ("itl", {"reference": "load", "counterflow": "zero"}),
+    ("tlm", {"offsets": "common", "netting": "false"}),
     ("current-projection", {"current": "series"}),
     ("dsi", {"transactions": "psp", "covered_by": "others"}),
     ("dsi", {"covered_by": "others", "netting": "true"}),
 ]
-GRIDS = [(grid, False) for grid in awkward_grids.GRIDS] + [(awkward_grids.ring, True)]
+GRIDS = [(grid, False, None) for grid in awkward_grids.GRIDS]
+GRIDS += [(awkward_grids.ring, True, None), (awkward_grids.islands, False, "slack")]
 
 
 @cache
-def block_on(grid, trades):
+def block_on(grid, trades, exempt):
     """The first interval has no power at all, and in the others some elements change sides."""
-    setup = load_setup(grid(), load_spec({"transactions": TRADES} if trades else {}))
+    spec = {"transactions": TRADES if trades else None, "exempt": exempt}
+    setup = load_setup(grid(), load_spec(FACTORS | spec))
     network, random, solver = setup.network, np.random.default_rng(2), BlockSolver()
     factors = random.uniform(-0.3, 1.2, (INTERVALS, len(network.elements.node)))
     factors[0] = 0
@@ -55,11 +59,13 @@ def outcome(method, study, options):
     ), allocation
 
 
-@pytest.mark.parametrize(("grid", "trades"), GRIDS, ids=lambda value: getattr(value, "__name__", value))
-def test_a_block_equals_its_intervals(grid, trades, monkeypatch):
+@pytest.mark.parametrize(
+    ("grid", "trades", "exempt"), GRIDS, ids=lambda value: getattr(value, "__name__", value)
+)
+def test_a_block_equals_its_intervals(grid, trades, exempt, monkeypatch):
     monkeypatch.setattr(arcs, "FEWEST_COMPILED_INTERVALS", 2)
     for name, given in VARIANTS:
-        method, block = METHODS[name], block_on(grid, trades)
+        method, block = METHODS[name], block_on(grid, trades, exempt)
         options = resolve(method.options, given)
         if not method.takes_blocks(block.market, options) or (
             method.parties == "transactions" and not trades
@@ -83,7 +89,7 @@ def test_a_block_equals_its_intervals(grid, trades, monkeypatch):
                 np.testing.assert_allclose(
                     columns[column][row], values, atol=1e-7, err_msg=f"{name} {column}"
                 )
-        assert {note.kind for note in together.notes} == kinds
+        assert {note.kind for note in together.notes} == kinds - {"tables without exemptions"}
 
 
 @pytest.mark.parametrize(("nodes", "used"), [(12, 0.3), (12, 1.0), (90, 0.3), (90, 1.0)])

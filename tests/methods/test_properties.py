@@ -23,6 +23,7 @@ TRANSACTIONS = [
     {"id": "T2", "mw": 20, "mvar": 4, "sellers": {"A": 0.7, "B": 0.3}, "buyers": "C", "owner": "North"},
     {"id": "T3", "mw": 10, "sellers": "A", "buyers": "D"},
 ]
+FACTORS = {"loss_factors": {"A": 0.97, "B": 0.99, "C": 1.02, "D": 1.03}}  # for tlm
 MARKETS = {
     "pool": {},
     "included": {"transactions": TRANSACTIONS},
@@ -40,7 +41,7 @@ class Scene:
 @cache
 def scene(grid, market, disguise=None, slack=None):
     net = disguise(built(grid)) if disguise else built(grid)
-    request = read_request(MARKETS[market] | ({"power_flow": {"slack": slack}} if slack else {}))
+    request = read_request(MARKETS[market] | FACTORS | ({"power_flow": {"slack": slack}} if slack else {}))
     setup = load_setup(net, request.spec)
     study = solved_study(setup)
     # For `given`: an allocation made elsewhere, which adds up as any should.

@@ -11,6 +11,7 @@ from tests.settlement.example import in_interval, settled
 from tests.support import awkward_grids
 from tests.support.nets import ring
 
+FACTORS = {"loss_factors": {"A": 0.97, "B": 0.99, "C": 1.02, "D": 1.03}}  # for tlm
 TRADES = [
     {"id": "T1", "mw": 20, "sellers": "C", "buyers": {"B": 0.5, "D": 0.5}, "loss_mw": 0.3, "owner": "Ann"},
     {"id": "T2", "mw": 15, "mvar": 2, "sellers": "A", "buyers": "E", "loss_mw": 0.2},
@@ -53,7 +54,7 @@ def assert_equals_runs(folder, net, spec, columns, groupings=(), **arguments):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method(tmp_path, method):
-    spec = {"transactions": TRADES, "pool_costs": [{"bus": "A", "a": 20, "b": 0.05}], **GROUPS}
+    spec = {"transactions": TRADES, "pool_costs": [{"bus": "A", "a": 20, "b": 0.05}], **GROUPS, **FACTORS}
     assert_equals_runs(tmp_path, ring(), spec, COLUMNS | AMOUNTS, ("owner", "zone"), method=method)
 
 
@@ -87,7 +88,7 @@ def test_a_block_on_awkward_grids(tmp_path, long_chunks, grid):
     methods = [name for name, method in METHODS.items() if method.parties == "buses"] + ["pro-rata"]
     # One method for each grid keeps this quick, and the slow test below has all.
     method = methods[awkward_grids.GRIDS.index(grid) % len(methods)]
-    assert_equals_runs(tmp_path, net, {}, columns or {"price": [1, 2]}, method=method)
+    assert_equals_runs(tmp_path, net, FACTORS, columns or {"price": [1, 2]}, method=method)
 
 
 @pytest.mark.slow
@@ -96,7 +97,7 @@ def test_a_block_on_awkward_grids(tmp_path, long_chunks, grid):
 def test_every_method_for_buses_on_awkward_grids(tmp_path, long_chunks, grid, method):
     net, random = grid(), np.random.default_rng(8)
     columns = {f"load.{index}.p_mw": mw * random.uniform(0, 1.2, 3) for index, mw in net.load.p_mw.items()}
-    assert_equals_runs(tmp_path, net, {}, columns | {"price": [1, 2, 3]}, method=method)
+    assert_equals_runs(tmp_path, net, FACTORS, columns | {"price": [1, 2, 3]}, method=method)
 
 
 @pytest.mark.parametrize(

@@ -4,13 +4,18 @@ from functools import cache, lru_cache
 from typing import Any
 
 from lossalloc.errors import did_you_mean
+from lossalloc.inputs.spec.loss_factors import Publish
 from lossalloc.inputs.spec.model import TABLES, ContractMatrix, LossSupplier, PowerFlow, Spec
 from lossalloc.inputs.spec.places import KeyPath, Problems
 from lossalloc.inputs.spec.profile_source import ProfileSource, as_sources
 from lossalloc.inputs.spec.section import Section
 from lossalloc.inputs.tables.cells import fold, quote
 
-_SECTIONS: dict[str, type[Section]] = {"contract_matrix": ContractMatrix, "power_flow": PowerFlow}
+_SECTIONS: dict[str, type[Section]] = {
+    "contract_matrix": ContractMatrix,
+    "power_flow": PowerFlow,
+    "publish": Publish,
+}
 _LISTS: dict[str, type[Section]] = {**TABLES, "loss_suppliers": LossSupplier, "profiles": ProfileSource}
 
 

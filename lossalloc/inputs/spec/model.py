@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PrivateAttr
 
+from lossalloc.inputs.spec.loss_factors import LossFactor, LossFactors, Publish
 from lossalloc.inputs.spec.places import Places
 from lossalloc.inputs.spec.profile_source import ProfileSource
 from lossalloc.inputs.spec.section import Section
@@ -150,6 +151,13 @@ class Spec(Section):
     owners: dict[str, Names] = Field(
         default_factory=dict, description="What each owner has: bus.ID, gen.ID, load.ID, transaction.ID, ..."
     )
+    exempt: Names = Field(
+        default_factory=list, description="Who bears no loss: slack, bus.ID, zone.ID, gen.ID, load.ID, ..."
+    )
+    loss_factors: LossFactors = Field(
+        default_factory=list, description="For method tlm: {zone or bus: factor}, or a table."
+    )
+    publish: Publish | None = Field(default=None, description="The loss factors that `settle` derives.")
     pool_costs: list[PoolCost] = Field(default_factory=list, description="Generators' costs in the pool.")
     branch_costs: list[BranchCost] = Field(default_factory=list, description="Branch costs to share.")
     profiles: list[ProfileSource] = Field(
@@ -191,6 +199,7 @@ TABLES: dict[str, type[Section]] = {
     "limits": Limit,
     "pool_costs": PoolCost,
     "branch_costs": BranchCost,
+    "loss_factors": LossFactor,
 }
 
 
@@ -202,6 +211,9 @@ def spec_schema() -> dict[str, Any]:
         entries = {"type": keys[key].pop("type"), "items": keys[key].pop("items")}
         table = {"type": "string", "description": "A CSV or xlsx file, relative to the spec."}
         keys[key]["anyOf"] = [entries, table, {"type": "null"}]
+    by_name = {"type": "object", "additionalProperties": {"type": ["number", "string"]}}
+    keys["loss_factors"]["anyOf"].append(by_name)
+    keys["exempt"]["anyOf"].append({"type": "null"})
     for key in ("options", "zetas", "zones", "owners"):
         keys[key]["type"] = ["object", "null"]
     source = {"anyOf": [keys["profiles"].pop("items"), {"type": "string"}]}

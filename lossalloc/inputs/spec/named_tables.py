@@ -9,6 +9,7 @@ from typing import Any
 
 from lossalloc.errors import InputError
 from lossalloc.inputs.files import MEGABYTE, read_bytes
+from lossalloc.inputs.spec import loss_factors
 from lossalloc.inputs.spec.keys import keys_of, suggest
 from lossalloc.inputs.spec.model import TABLES
 from lossalloc.inputs.spec.places import Problems
@@ -30,7 +31,7 @@ MOST_TABLE_BYTES = 128 * MEGABYTE
 _FILE_AND_SHEET = re.compile(r"(.+\.(?:csv|tsv|txt))|(.+?\.xls[xm])(?:#(.+))?", re.IGNORECASE)
 _SHARE_COLUMNS = {"sellers", "buyers", "compensation", "loss_supplier"}
 _NUMBER_COLUMNS = {"mw", "mvar", "price", "zeta", "cost", "a", "b"}
-_NUMBER_COLUMNS |= {"loss_mw", "min_mw", "max_mw", "headroom_mw"}
+_NUMBER_COLUMNS |= {"loss_mw", "min_mw", "max_mw", "headroom_mw", *loss_factors.NUMBER_COLUMNS}
 _NOTE_COLUMNS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
 _SHARE = re.compile(r"(.*\S)\s*:\s*([+-]?[0-9.,]+(?:[eE][+-]?[0-9]+)?\s?%?)")
 _BETWEEN_SHARES = re.compile(r"[;\n]")
@@ -66,13 +67,17 @@ def read_named_tables(content: dict[str, Any], folder: Path, problems: Problems)
     return hashes
 
 
+def _skipped(key: str) -> set[str]:
+    return _NOTE_COLUMNS | loss_factors.OTHER_COLUMNS if key == "loss_factors" else _NOTE_COLUMNS
+
+
 def _read(data: bytes, name: str, key: str, sheet: str, known: tuple[str, ...]) -> Table:
     table = read_table(data, name, lambda column: fold(column) in known, key, sheet)
     if table is None:
         raise InputError(f"{name}: found no header row. It names the columns, out of {', '.join(known)}.")
     faults, seen = [], set()
     for column in filter(None, table.header.names):
-        if fold(column) in _NOTE_COLUMNS:
+        if fold(column) in _skipped(key):
             continue
         if fold(column) not in known:
             faults.append(f"unknown column {quote(column)}.{suggest(column, known)}")
@@ -86,12 +91,12 @@ def _read(data: bytes, name: str, key: str, sheet: str, known: tuple[str, ...]) 
 
 def _entries(table: Table, name: str, key: str, problems: Problems) -> list[dict[str, Any]]:
     columns = [fold(column) for column in table.header.names]
-    entries, numbers = [], []
+    entries, numbers, skipped = [], [], _skipped(key)
     for number, cells in table.rows:
         if fault := _misfit(cells, columns, table.header.separator):
             problems.add_from_table(key, f"{name}, row {number}: {fault}", number)
             continue
-        pairs = (pair for pair in zip(columns, cells, strict=False) if pair[0] not in _NOTE_COLUMNS)
+        pairs = (pair for pair in zip(columns, cells, strict=False) if pair[0] not in skipped)
         entries.append({column: _value(column, cell) for column, cell in pairs if not is_blank(cell)})
         numbers.append(number)
     problems.places.tables[key] = name, numbers

@@ -7,6 +7,12 @@ from lossalloc.report.units import Units
 from lossalloc.results import Factors
 
 _REFERENCES = {"load": "all load, weighted by MW", "generation": "all generation, weighted by MW"}
+_HEADINGS = {
+    "price": "Price\nper MWh",
+    "energy_price": "Energy part\nper MWh",
+    "loss_price": "Loss part\nper MWh",
+}
+_PRICES = "A bus's price is the energy price times its loss factor, and has no part for congestion."
 
 
 def describe_factors(result: Factors, units: Units) -> Document:
@@ -14,7 +20,11 @@ def describe_factors(result: Factors, units: Units) -> Document:
     if result.options:
         facts.append(("Options", options_text(result.options)))
     facts.append(loss_fact(result, units))
+    caption = result.sign_convention
+    if result.price is not None:
+        facts.append(("Energy price", units.price(result.price)))
+        caption += f" {_PRICES}"
     table = frame_table(
-        "factors", "Factors by bus", result.factors, caption=result.sign_convention, rank_by="itl"
+        "factors", "Factors by bus", result.factors, headings=_HEADINGS, caption=caption, rank_by="itl"
     )
     return Document("Loss factors", facts, [table], "factors", result.notes)
