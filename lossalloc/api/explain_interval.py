@@ -56,7 +56,7 @@ def explain(
     row = _row_at(prepared.profiles, at)
     start, values = prepared.profiles.times[row], _values(prepared.profiles, row)
     try:
-        job, study = solve_interval(prepared.job, values)
+        job, study = solve_interval(prepared.job, values, start)
         allocation, series = interval_allocation(job, study, values)
         bought, notes = None, allocation.notes
         if job.compensation_options is not None:

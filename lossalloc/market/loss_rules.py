@@ -1,6 +1,7 @@
 """What an operator has laid down about the loss: who is exempt, and the factors that it has published."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class LossFactors(ReadOnlyArrays):
     factors: Floats  # (layers, 2, buses): for feeding in and for drawing; NaN where the layer has none
     notes: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def needs_time(self) -> bool:
         return any(period.size < Period().size for period in self.periods)
 

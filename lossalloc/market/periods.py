@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -40,14 +40,22 @@ class Period:
         since_monday = (times - np.datetime64("1970-01-05")) // np.timedelta64(1, "m")
         return months_of(self.season)[month] & minutes_of(self.band)[since_monday % (7 * _MINUTES_A_DAY)]
 
-    @cached_property
-    def size(self) -> int:
-        return self.overlap(self)
+    @property
+    def size(self) -> tuple[int, int]:
+        """Its months, and its minutes of the week. The smaller of two periods overrides the other."""
+        return self._shared(self)
 
-    def overlap(self, other: "Period") -> int:
-        """In months times minutes of the week."""
+    def clashes_with(self, other: "Period") -> bool:
+        """Whether they overlap, and neither overrides the other by its season or, in one season, its band."""
+        shared = self._shared(other)
+        if 0 in shared:
+            return False
+        deciding = int(self.size[0] == shared[0] == other.size[0])
+        return (shared[deciding] == self.size[deciding]) == (shared[deciding] == other.size[deciding])
+
+    def _shared(self, other: "Period") -> tuple[int, int]:
         months = months_of(self.season) & months_of(other.season)
-        return int(months.sum()) * int((minutes_of(self.band) & minutes_of(other.band)).sum())
+        return int(months.sum()), int((minutes_of(self.band) & minutes_of(other.band)).sum())
 
     def __str__(self) -> str:
         return " ".join(filter(None, (self.season, self.band))) or "all times"

@@ -19,7 +19,7 @@ import pandas as pd
 from lossalloc.arrays import Bools, Floats, by_member, fractions, ratio, sum_by
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.tracing import IDLE_MW
-from lossalloc.intervals import first_interval
+from lossalloc.intervals import fail_where, first_interval
 from lossalloc.market.loss_rules import LossFactors
 from lossalloc.market.periods import ClockTimes
 from lossalloc.market.study import Study
@@ -83,14 +83,21 @@ def _published(study: Study) -> LossFactors:
 def _times(study: Study, published: LossFactors, options: Options) -> ClockTimes | None:
     if not published.needs_time:
         return None
-    if options["time"] is not None:
-        return np.array(options["time"], "datetime64[m]")
-    if study.times is None:
+    times = study.times if options["time"] is None else np.array(options["time"], "datetime64[m]")
+    where = study.market.where("loss_factors")
+    if times is None:
         raise NotApplicableError(
-            f"{study.market.where('loss_factors')}: these factors differ by season or time band, and a "
+            f"{where}: these factors differ by season or time band, and a "
             "single state has no time. Give one, as in --option time=2024-01-15T18:00, or use `settle`."
         )
-    return study.times
+    uncovered = ~np.any([period.holds(times) for period in published.periods], axis=0)
+    fail_where(
+        np.expand_dims(uncovered, -1),
+        lambda at: NotApplicableError(
+            f"{where}: no season and time band of these factors holds {times[at]}. Add rows for that time."
+        ),
+    )
+    return times
 
 
 def _side_factors(

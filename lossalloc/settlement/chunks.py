@@ -1,7 +1,7 @@
 """Settling one chunk of intervals. What comes out depends on the job and the chunk, and on nothing else."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -11,6 +11,7 @@ from lossalloc.errors import LossallocError
 from lossalloc.grid.batch import BlockSolver
 from lossalloc.grid.state import State
 from lossalloc.intervals import FailedIntervalsError
+from lossalloc.market.periods import clock_times
 from lossalloc.market.schedule import refuse_overbookings
 from lossalloc.market.study import Study
 from lossalloc.settlement.checkpoint import DETAILED, ChunkFigures, SettledChunk
@@ -51,17 +52,16 @@ class ChunkSettler:
                         figures.fail(row, job)
                     continue
                 for first in range(0, len(rows), size):
-                    before = self._settle_block(
-                        job, chunk.values, rows[first : first + size], figures, before
-                    )
+                    before = self._settle_block(job, chunk, rows[first : first + size], figures, before)
             return figures.settled()
 
     def _settle_block(
-        self, job: Job, values: Floats, rows: Ints, figures: ChunkFigures, before: State | None
+        self, job: Job, chunk: Chunk, rows: Ints, figures: ChunkFigures, before: State | None
     ) -> State | None:
         """Returns the states that were settled, or else those `before`."""
+        values = chunk.values
         study, errors = solve_block(job, _rows_of(values, rows), self._solver, before)
-        block = _Block(study, rows, figures)
+        block = _Block(replace(study, times=clock_times(chunk.times)[rows]), rows, figures)
         block.drop(errors)
         block.take(lambda study, _: refuse_overbookings(study))
         block.take(lambda _, at: unsupplied_load(job, np.atleast_2d(_rows_of(values, at))))

@@ -1,6 +1,9 @@
 """From rows of the profiles to a block of solved states, as `run` would solve each."""
 
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 
 from lossalloc.arrays import Complexes, Floats
 from lossalloc.errors import LossallocError
@@ -8,6 +11,7 @@ from lossalloc.grid.batch import BlockSolver
 from lossalloc.grid.network import Dispatch, Network
 from lossalloc.grid.starts import carried_over
 from lossalloc.grid.state import State
+from lossalloc.market.periods import clock_times
 from lossalloc.market.schedule import leg_power_mva, refuse_overbookings
 from lossalloc.market.study import Study
 from lossalloc.settlement.grids import Grids
@@ -58,7 +62,7 @@ def listed_mva(job: Job, values: Floats) -> Complexes:
     return setpoints
 
 
-def solve_interval(job: Job, values: Floats) -> tuple[Job, Study]:
+def solve_interval(job: Job, values: Floats, start: pd.Timestamp) -> tuple[Job, Study]:
     """One row of the profiles alone: the job on its grid, and its study. Raises why it has none."""
     ((_, on_grid),) = Grids(job).of(values[None])
     if isinstance(on_grid, LossallocError):
@@ -66,7 +70,7 @@ def solve_interval(job: Job, values: Floats) -> tuple[Job, Study]:
     block, errors = solve_block(on_grid, values[None], BlockSolver())
     if errors:
         raise errors[0]
-    study = block.at(0)
+    study = replace(block, times=clock_times(pd.DatetimeIndex([start]))).at(0)
     refuse_overbookings(study)
     return on_grid, study
 

@@ -32,9 +32,9 @@ def try_method(job: Job, profiles: Timeline) -> Allocation | None:
 def _studies(job: Job, profiles: Timeline) -> Iterator[Study]:
     with suppress(NoSolutionError):
         yield Study(solve(job.network), job.market)
-    for values in next(profiles.chunks(TRIED_INTERVALS))[1]:
+    for values, start in zip(next(profiles.chunks(TRIED_INTERVALS))[1], profiles.times, strict=False):
         try:
-            _, study = solve_interval(job, values)
+            _, study = solve_interval(job, values, start)
         except LossallocError:
             continue
         yield study

@@ -76,7 +76,7 @@ def bind_loss_factors(binder: Binder, network: Network) -> LossFactors | None:
                     raise UnknownNameError(f"this {kind} has a factor for {key[1]} already. Keep one.")
                 layers[key][side, buses], rows[key][side, buses] = factor, row
     for first, second in combinations(layers, 2):
-        if first[0] == second[0] and _are_rivals(first[1], second[1]):
+        if first[0] == second[0] and first[1].clashes_with(second[1]):
             both = (rows[first] >= 0) & (rows[second] >= 0)
             if both.any():
                 problem = f"this {first[0]} has factors for {first[1]} and for {second[1]}, which overlap."
@@ -85,16 +85,10 @@ def bind_loss_factors(binder: Binder, network: Network) -> LossFactors | None:
         if binder.is_clean:
             binder.report("loss_factors holds no factor. Add the column loss_factor.", "loss_factors")
         return None
-    order = sorted(layers, key=lambda key: (PLACES.index(key[0]), -key[1].size))
+    order = sorted(layers, key=lambda key: (-PLACES.index(key[0]), key[1].size), reverse=True)
     factors = np.array([layers[key] for key in order])
     notes = (*places.notes(), *_implausible(binder, factors, np.array([rows[key] for key in order])))
     return LossFactors(tuple(period for _, period in order), factors, notes)
-
-
-def _are_rivals(first: Period, second: Period) -> bool:
-    """A period that lies within another overrides it. Any other overlap leaves the factor in doubt."""
-    overlap = first.overlap(second)
-    return overlap > 0 and (overlap == first.size) == (overlap == second.size)
 
 
 def _implausible(binder: Binder, factors: Floats, rows: Ints) -> tuple[str, ...]:
