@@ -43,4 +43,4 @@ def test_a_figure_that_is_off_fails_the_run_and_is_marked(tmp_path, monkeypatch)
     assert done.exit_code == 1
     assert "Table V, Shapley, A, MW: printed 2.2" in done.stderr
     rows = [line for line in (tmp_path / "disfani.md").read_text("utf-8").splitlines() if "| Shapley" in line]
-    assert [row.split("|")[-2].strip() for row in rows] == ["FAILS", "matches"]
+    assert [row.split("|")[-2].split()[0] for row in rows] == ["FAILS", "matches"]

@@ -60,14 +60,19 @@ class Curvature:
 
     def __init__(self, hessian: Sparse, moves: Moves) -> None:
         self._hessian, self.moves = hessian, moves
-        self._pulls: dict[int, Floats] = {}
+        self._place: dict[int, int] = {}  # by node: its row in the part that is formed
+        self._formed = np.zeros((0, 0))
 
     def among(self, nodes: Ints) -> Floats:
-        if new := [node for node in nodes if node not in self._pulls]:
-            pulls = self._hessian @ self.moves.at(np.array(new)).T
-            self._pulls.update(zip(new, pulls.T.copy(), strict=True))
-        hessian = self.moves.at(nodes) @ np.array([self._pulls[node] for node in nodes]).T
-        return (hessian + hessian.T) / 2
+        if new := [node for node in nodes if node not in self._place]:
+            known = len(self._place)
+            self._place.update(zip(new, range(known, known + len(new)), strict=True))
+            moves = self.moves.at(np.array(list(self._place)))
+            columns = moves @ (self._hessian @ moves[known:].T)
+            formed = np.block([[self._formed, columns[:known]], [columns.T]])
+            self._formed = (formed + formed.T) / 2
+        places = [self._place[node] for node in nodes]
+        return self._formed[np.ix_(places, places)]
 
     def after(self, move: Floats, state: State) -> Floats:
         """By node: the change in the gradient that a move from `state` causes."""

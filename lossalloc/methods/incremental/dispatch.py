@@ -132,7 +132,7 @@ class Operator:
         change = np.abs(prices.nodes - self._curved_at).max()
         if not renew and change <= STALE_FRACTION * np.abs(prices.nodes).max():
             return False
-        if renew or self._curvature is None:
+        if self._curvature is None or (renew and level != before):
             moves, self._moved_at = Moves(point.state), level
         else:
             moves = self._curvature.moves

@@ -2,7 +2,8 @@
 
 A step is Simpson's rule over its start, middle and end, with the supplied losses at the last two
 predicted. It is of third order, and of second order across a kink, where a generator enters or a
-limit begins to bind. The difference from the trapezoidal rule is taken as its error.
+limit begins to bind. The difference from the trapezoidal rule is taken as its error, and a step that
+has too much of it is halved.
 """
 
 from collections.abc import Callable, Iterator
