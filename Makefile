@@ -7,7 +7,7 @@ DEVELOPS := $(VENV)/.develops
 PEERS := $(VENV)/.peers
 
 PAPERS := tao-gross cuervo-galiana ebrahimi-ehsan dsi disfani
-BENCHMARKS := run bus_methods infrafair kernel shapley incremental dsi settlement meters
+BENCHMARKS := run bus_methods infrafair kernel shapley incremental dsi settlement revision meters
 LOWEST := build/lowest
 YEAR := build/simbench
 

@@ -67,6 +67,8 @@ class _Verifier:
     def _record(self, check: str, scope: str, findings: Iterable[Finding]) -> None:
         found = list(dict.fromkeys(findings))
         self._checks[check], self._findings[check] = Check(check, not found, scope), found[:MOST_FINDINGS]
+        if len(found) > MOST_FINDINGS:
+            self._notes.append(f"Only the first {MOST_FINDINGS} findings of the check of {check} are listed.")
 
     def check_files(self) -> bool:
         """Returns whether the statement can be read."""

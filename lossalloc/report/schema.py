@@ -151,7 +151,8 @@ def result_schema() -> dict[str, Any]:
                 "revision": _object(
                     _each("revises statement_sha256", _TEXT)
                     | _each("number reused_intervals", _NUMBER)
-                    | _each("changed_terms unchanged_months held_months", _list(_TEXT))
+                    | _each("changed_terms unchanged_months held_months", _list(_TEXT)),
+                    {"joins_unowned": _FLAG},
                 ),
                 "adjustments": _rows("party month", "amount"),
                 "changed_intervals": _rows("time change", "", "old_loss_mw loss_mw"),

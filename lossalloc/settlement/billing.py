@@ -45,7 +45,7 @@ def bills(folder: Path, statement: Statement, parties: Sequence[str]) -> Iterato
             months=months,
             intervals=pd.DataFrame(index=pd.Index([], name="time")) if intervals is None else intervals,
             failed_intervals=tuple(failure.time for failure in statement.failed_intervals),
-            notes=tuple(_notes(statement, holdings, has_intervals=intervals is not None)),
+            notes=tuple(_notes(statement, party, holdings, has_intervals=intervals is not None)),
             revision=statement.revision.number if statement.revision else None,
             adjustments=adjustments_of(statement, party),
             series=series,
@@ -69,12 +69,14 @@ def _holdings(statement: Statement, party: str) -> pd.DataFrame:
     return own
 
 
-def _notes(statement: Statement, holdings: pd.DataFrame, has_intervals: bool) -> Iterator[str]:
+def _notes(statement: Statement, party: str, holdings: pd.DataFrame, has_intervals: bool) -> Iterator[str]:
     if failed := len(statement.failed_intervals):
         yield (
             f"This statement is incomplete: {failed:,} of {statement.intervals:,} intervals could not be "
             "settled, and are in no sum."
         )
+    if statement.revision and adjustments_of(statement, party) is None:
+        yield "This corrects a statement that had no amount for this party alone, so it shows no adjustment."
     if statement.revision and statement.revision.held_months:
         yield (
             f"The amounts of {', '.join(statement.revision.held_months)} stay as they were billed before. "

@@ -53,6 +53,7 @@ class Revision:
     reused_intervals: int
     unchanged_months: tuple[str, ...]
     held_months: tuple[str, ...]  # those of them whose money would differ if it were not kept as billed
+    joins_unowned: bool = False  # that folder billed all without an owner as one, as format 1 did
 
 
 @dataclass(frozen=True)

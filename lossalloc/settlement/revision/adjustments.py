@@ -45,9 +45,13 @@ def _billed_together(new: Statement, billed: pd.DataFrame) -> pd.Index:
 
 
 def adjustments_of(statement: Statement, party: str) -> pd.DataFrame | None:
-    """That party's alone, by month."""
-    table = statement.adjustments
-    return None if table is None else table[table.index == party].set_index("month")
+    """That party's alone, by month. None if it is not known what the party was billed before."""
+    table, revision = statement.adjustments, statement.revision
+    if table is None or revision is None:
+        return None
+    if revision.joins_unowned and statement.due.at[party, "kind"] not in (OWNER, FORMER):
+        return None
+    return table[table.index == party].set_index("month")
 
 
 def with_former_parties(statement: Statement) -> Statement:

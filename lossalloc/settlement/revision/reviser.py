@@ -95,6 +95,7 @@ class Reviser:
             reused_intervals=sum(reused),
             unchanged_months=tuple(unchanged),
             held_months=tuple(held),
+            joins_unowned=NO_OWNER in old.due.index,
         )
         statement = replace(
             statement,
@@ -149,7 +150,7 @@ class Reviser:
                 f"{name} has format 1, which keeps no trace of each interval's inputs. An interval counts as "
                 "unchanged if its price, its loss and its shares are."
             )
-        if NO_OWNER in old.due.index:
+        if statement.revision.joins_unowned:
             yield f"{name} billed all that has no owner as one, so those adjustments stand under {NO_OWNER}."
         if held:
             gap = (statement.due_by_month["amount"] - afresh.due_by_month["amount"]).abs().fillna(0.0).max()

@@ -21,7 +21,7 @@ def changed_inputs(
     for kind in ("case", "spec", "profiles"):
         name, digest = getattr(given, kind), getattr(given, f"{kind}_sha256")
         if digest != stored[kind]:
-            other = Finding(name, f"is not the {kind} of this settlement", None, None, stored[kind], digest)
+            other = Finding(name, "has another hash than was settled", None, None, stored[kind], digest)
             findings += _changed_files(folder, files, other) if kind == "profiles" else [other]
         if getattr(statement.provenance, f"{kind}_sha256") != stored[kind]:
             findings.append(Finding.of_file(STATEMENT, f"has another hash of the {kind} than {MANIFEST}"))

@@ -8,7 +8,7 @@ from itertools import accumulate, zip_longest
 import numpy as np
 import pandas as pd
 
-from lossalloc.settlement.checkpoint import DETAILED, SettledChunk
+from lossalloc.settlement.checkpoint import SettledChunk
 from lossalloc.settlement.finished import DAMAGE, Checkpoint, FinishedFolder
 from lossalloc.settlement.folder import SERIES, STATEMENT, checkpoint_name, checksum, chunk_file_name
 from lossalloc.settlement.interval_rows import interval_rows
@@ -58,30 +58,30 @@ class Recomputation:
         return number not in self._numbers
 
     def store(self, chunk: SettledChunk) -> None:
-        self._findings[chunk.number] = list(self._compared(chunk))
+        """Sums that differ are named only if no interval explains them."""
+        series = self._series.iloc[self._firsts[chunk.number] : self._firsts[chunk.number + 1]]
+        found = Checkpoint.of(chunk.summary)
+        self._findings[chunk.number] = list(self._in_intervals(chunk, series, found)) or list(
+            self._in_sums(chunk.number, series, found)
+        )
 
-    def _compared(self, chunk: SettledChunk) -> Iterator[Finding]:
-        series, found = (
-            self._series.iloc[slice(*self._firsts[chunk.number : chunk.number + 2])],
-            Checkpoint.of(chunk.summary),
-        )
-        yield from differing(
-            SERIES, _PROBLEM, series, found.series.set_axis(series.index), money=_MONEY_TOLERANCE
-        )
+    def _in_intervals(
+        self, chunk: SettledChunk, series: pd.DataFrame, found: Checkpoint
+    ) -> Iterator[Finding]:
+        totals = found.series.set_axis(series.index)
+        yield from differing(SERIES, _PROBLEM, series, totals, money=_MONEY_TOLERANCE)
         for table, data in chunk.files.items():
             yield from self._in_file(table, chunk.number, data, series)
-        if stored := self._folder.checkpoint(chunk.number):
-            hours = float(series["hours"].sum())
-            for table, _, sums in found.sums:
-                pieces = [rows for name, _, rows in stored.sums if name == table and table not in DETAILED]
-                if pieces:
-                    before, now = (
-                        side.groupby(level=0).sum().rename_axis("party") for side in (pd.concat(pieces), sums)
-                    )
-                    name, problem = checkpoint_name(chunk.number), f"{{}} of {table} comes out otherwise"
-                    yield from differing(
-                        name, problem, before, now, TOLERANCE * hours, _MONEY_TOLERANCE * hours
-                    )
+
+    def _in_sums(self, number: int, series: pd.DataFrame, found: Checkpoint) -> Iterator[Finding]:
+        stored, hours = self._folder.checkpoint(number), float(series["hours"].sum())
+        for table, _, sums in found.sums:
+            if stored and (pieces := [rows for name, _, rows in stored.sums if name == table]):
+                before, now = (
+                    side.groupby(level=0).sum().rename_axis("party") for side in (pd.concat(pieces), sums)
+                )
+                name, problem = checkpoint_name(number), f"{{}} of {table} comes out otherwise"
+                yield from differing(name, problem, before, now, TOLERANCE * hours, _MONEY_TOLERANCE * hours)
 
     def _in_file(self, table: str, number: int, data: bytes, series: pd.DataFrame) -> Iterator[Finding]:
         name = chunk_file_name(table, number)
