@@ -4,6 +4,8 @@ Each round puts the purchase into the AC flow, corrects ζ by what the slack rec
 DC model's error, and buys again. An interval leaves the rounds as soon as its own purchase holds.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from lossalloc.arrays import Floats, by_member, ratio, sum_by
@@ -13,10 +15,11 @@ from lossalloc.compensation.multipliers import ac_delivery, delivery_in, inverse
 from lossalloc.compensation.purchase import Purchase, buy
 from lossalloc.compensation.shortfall import megawatts
 from lossalloc.errors import NoSolutionError
+from lossalloc.grid.state import State
 
 MOST_ROUNDS = 40
 # Buses are re-rated only at first. Two bids that swap places with each re-rating would never settle.
-RERATING_ROUNDS = 2
+RERATING_ROUNDS = 3
 # From then on a headroom is only ever lowered, which ends any swinging between two purchases.
 FREE_ROUNDS = 12
 # A shortfall in the DC model may be none in the AC flow, or may be rounding.
@@ -49,10 +52,7 @@ def refined_purchase(whole: Demand) -> tuple[Purchase, Check]:
             going, shortfalls, model_error = going[is_open], shortfalls[is_open], model_error[is_open]
         allowance = np.where(shortfalls > 1, ROUNDING_MW, demand.precision_mw / 2)
 
-        zeta = purchase.zeta
-        if round_number < RERATING_ROUNDS:
-            # The mean of each bus's delivery while the injections rise from nothing.
-            zeta = inverse_delivery(demand, (ac_delivery(demand) + delivery_in(demand, after)) / 2)
+        zeta = _rerated(demand, purchase, after) if round_number < RERATING_ROUNDS else purchase.zeta
         latest = outcome.growth_mw - sources.growth_mw(purchase.injection_mw)
         model_error = latest if round_number < FREE_ROUNDS else np.maximum(model_error, latest)
         zeta = _rescaled(demand, zeta, purchase.injection_mw, outcome.relief_mw)
@@ -69,6 +69,13 @@ def refined_purchase(whole: Demand) -> tuple[Purchase, Check]:
         )
         demand.fail(interval, error)
     return result
+
+
+def _rerated(demand: Demand, purchase: Purchase, after: State) -> Floats:
+    """From the mean of each bus's delivery while the injections rise from nothing, by Simpson's rule."""
+    halfway = flows_with(demand, replace(purchase, injection_mw=purchase.injection_mw / 2))
+    ends = ac_delivery(demand) + delivery_in(demand, after)
+    return inverse_delivery(demand, (ends + 4 * delivery_in(demand, halfway)) / 6)
 
 
 def _rescaled(demand: Demand, zeta: Floats, injection_mw: Floats, relief_mw: Floats) -> Floats:
