@@ -34,8 +34,11 @@ _CONTROL_CODE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\ufff
 _PASTED_SPACES = re.compile("(?:^|(?<=[:,-]))[ \u00a0]+", re.MULTILINE)
 _WHOLE_NUMBER = re.compile(r"[+-]?[0-9][0-9.,]*")
 _DECIMALS = re.compile(r"[0-9][0-9.]*(?:[eE][+-]?[0-9]+)? ?%?")
-_QUOTED_OR_COMMENT = re.compile(r""""[^"\n]*"|'[^'\n]*'|#[^\n]*""")
-_LEADING_KEY = re.compile(r"\n(?<![,{]\n)[^\n:,{\[]*+:")
+# Passes over all else, and captures the next comment, or quoted text that holds punctuation.
+_INERT_TEXT = re.compile(
+    r"""(?:[^"'#]++|"[^"\n,\[{:-]*+"|'[^'\n,\[{:-]*+')*+("[^"\n]*"|'[^'\n]*'|#[^\n]*|["']|\Z)"""
+)
+_LEADING_KEY = re.compile(r"\n(?<![,{]\n)[^\n:,{\[#]*+:")
 _TOO_MANY = f"the spec holds more than the limit of {MOST_VALUES:,} values. Put long lists in CSV tables."
 _TOO_DEEP = f"nested more than {MOST_NESTING} levels deep, which no spec needs."
 
@@ -60,13 +63,13 @@ def _has_too_many_values(text: str) -> bool:
     """By the punctuation that brings in each value. To parse that many would take minutes and gigabytes."""
 
     def marks(text: str) -> int:
-        return sum(map(text.count, (",", "[", "{", ": ", ":\n", "- ")))
+        return sum(map(text.count, (",", "[", "{", ":", "- ")))
 
     if marks(text) + text.count("\n") <= MOST_VALUES:
         return False
-    bare = _QUOTED_OR_COMMENT.sub("", text) if any(mark in text for mark in "\"'#") else text
+    count = marks(text) - sum(marks(match[1]) for match in _INERT_TEXT.finditer(text))
     # A key at the start of a line has no mark before it.
-    return (count := marks(bare)) > MOST_VALUES or count + _LEADING_KEY.subn("", bare)[1] > MOST_VALUES
+    return count > MOST_VALUES or count + sum(1 for _ in _LEADING_KEY.finditer(text)) > MOST_VALUES
 
 
 def _explain(error: yaml.MarkedYAMLError, lines: list[str]) -> tuple[int, str]:
