@@ -92,11 +92,15 @@ class GridChanges:
         return replace(self.grid, **tables)
 
     def _with_deciding_units(self, elements: ElementTable) -> ElementTable:
-        """As units are switched, the last in service sets its bus's voltage. A DC terminal comes first."""
-        deciding = np.flatnonzero(elements.in_service & ~np.isnan(elements.own_voltage_setpoint))
+        """As units are switched, the last in service sets its bus's voltage.
+
+        Without one, a slack that is off does, as it stays the slack. A DC terminal has the least say.
+        """
+        has_say = (elements.in_service | elements.is_slack) & ~np.isnan(elements.own_voltage_setpoint)
+        deciding = np.flatnonzero(has_say)
         if not len(deciding):
             return elements
-        deciding = deciding[np.argsort(elements.kind[deciding] != "dcline", kind="stable")]
+        deciding = deciding[np.lexsort([elements.in_service[deciding], elements.kind[deciding] != "dcline"])]
         by_bus = np.full(len(self.grid.buses), np.nan)
         by_bus[elements.bus[deciding]] = elements.own_voltage_setpoint[deciding]
         is_set = elements.holds_voltage & ~np.isnan(by_bus[elements.bus])

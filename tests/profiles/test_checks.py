@@ -11,6 +11,7 @@ from click.testing import CliRunner
 import lossalloc
 from lossalloc.cli import main
 from lossalloc.errors import InputError
+from tests.cases.references import pypower_loss, read_tables
 from tests.profiles.support import DATA, feeder
 
 HOURS = pd.date_range("2024-06-01", periods=2, freq="h")
@@ -178,3 +179,20 @@ def test_the_command_line(tmp_path):
     ]:
         refused = run(*flags)
         assert (refused.exit_code, words in refused.stderr) == (2, True)
+
+
+def test_the_last_committed_unit_of_a_matpower_bus_sets_its_voltage(settle, tmp_path):
+    def case(status):
+        units = (
+            f"1 30 0 99 -99 1 100 1 99 0; 2 20 0 99 -99 1.03 100 1 99 0; 2 5 0 99 -99 0.98 100 {status} 99 0"
+        )
+        (tmp_path / f"c{status}.m").write_text(
+            "function mpc = c\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+            "mpc.bus = [1 3 0 0 0 0 1 1 0 110 1 1.1 0.9; 2 2 50 10 0 0 1 1 0 110 1 1.1 0.9];\n"
+            f"mpc.gen = [{units}];\nmpc.branch = [1 2 0.01 0.05 0 0 0 0 0 0 1 -360 360];\n"
+        )
+        return tmp_path / f"c{status}.m"
+
+    statement = settle(pd.DataFrame({"gen.1.in_service": [0, 1]}, HOURS), case(0))
+    theirs = [pypower_loss(read_tables(case(status))) for status in (0, 1)]
+    np.testing.assert_allclose(statement.series["loss_mw"], theirs, atol=1e-7)

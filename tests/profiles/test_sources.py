@@ -139,6 +139,15 @@ def test_time_headers(open_csv, text, first):
     assert (profiles.times[0], set(profiles.hours)) == (pd.Timestamp(first, tz=BERLIN), {1})
 
 
+def test_the_empty_row_of_the_skipped_hour_is_dropped(open_csv):
+    rows = [
+        f'"31.03.2024 0{n}:00 - 31.03.2024 0{n + 1}:00","{price}"' for n, price in enumerate([7, 8, "", 9])
+    ]
+    text = "\n".join(['"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]"', *rows])
+    profiles = open_csv(text, source={"columns": {"Day-ahead Price [EUR/MWh]": "price"}})
+    assert (values_of(profiles).T.tolist(), profiles.hours.tolist()) == ([[7, 8, 9]], [1, 1, 1])
+
+
 def test_spark_times_are_instants(tmp_path):
     times = pd.date_range("2024-01-31 23:00", periods=3, freq="h")
     frame = pd.DataFrame({"time": times, "price": 1.0})
@@ -189,6 +198,9 @@ def test_a_table_of_meters_adds_and_splits(open_csv, tmp_path):
     assert values == {"load.Mill": [2, 4], "load.Town": [3, 6], "sgen.Solar": [5, 6]}
     assert [name for name, _ in profiles.files] == ["p.csv", "m.csv"]
     assert profiles.where(column=1) == "m.csv, row 4"
+    (tmp_path / "m.csv").write_text("meter,element,share\n8,Mill,\n8,Town,0.75\n")
+    with pytest.raises(InputError, match=r"shares of meter '8' add up to 1\.75"):
+        open_csv("time,8\n2024-01-01,1\n2024-01-02,2", source=source)
 
 
 def test_a_long_table_in_small_batches_and_any_order(open_csv, monkeypatch):

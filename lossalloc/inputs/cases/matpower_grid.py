@@ -137,6 +137,7 @@ def _generators(tables: Tables, set_points: Floats, is_reference: Bools) -> Elem
         voltage_setpoint=np.select(
             [is_fixed, np.isnan(set_points[bus])], [np.nan, gen["vg"]], set_points[bus]
         ),
+        own_voltage_setpoint=np.where(tables.bus["type"][bus] == PQ, np.nan, gen["vg"]),
         min_p_mw=min_p,
         max_p_mw=max_p,
         min_q_mvar=min_q,
@@ -163,6 +164,7 @@ def _dc_lines(dcline: Matrix, set_points: Floats, first_row: int) -> tuple[Eleme
             in_service=dcline["on"],
             power_mva=mw,
             voltage_setpoint=np.where(np.isnan(set_points[bus]), dcline[f"v{letter}"], set_points[bus]),
+            own_voltage_setpoint=dcline[f"v{letter}"],
             min_q_mvar=min_q,
             max_q_mvar=max_q,
         )

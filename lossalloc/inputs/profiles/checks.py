@@ -74,7 +74,7 @@ def _uncovered(profiles: Profiles) -> Iterator[Note]:
 
 def _silent_meters(profiles: Profiles) -> Iterator[Note]:
     sources = [part.readings for part in profiles.join.parts]
-    read = {series.name for source in sources for series in source.series}
+    read = {series.targets[0].meter for source in sources for series in source.series}
     read.update(name for source in sources for name in source.source.keys.skip)
     tables = {meters.name: meters for source in sources if (meters := source.layout.naming.meters)}
     for name, meters in tables.items():

@@ -53,7 +53,7 @@ class LongReadings(Readings):
         self._record_count = 0
         self._ids, self._series_of_id = Codebook(), np.zeros(0, np.int64)
         self._series_by_name: dict[object, int] = {}
-        self._skipped = set(source.keys.skip)
+        self._skipped = set(map(as_id, source.keys.skip))
         times = self._read()
         if not self._record_count and self._notation.faults:
             raise InputError(*table.problems(self._notation.faults))

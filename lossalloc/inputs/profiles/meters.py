@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import unicodedata
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from lossalloc.inputs.files import MEGABYTE, read_bytes
 from lossalloc.inputs.profiles.columns import QUANTITIES
 from lossalloc.inputs.profiles.formats.table import pick
 from lossalloc.inputs.profiles.source import Source
+from lossalloc.inputs.spec.values import SHARE_TOLERANCE
 from lossalloc.inputs.tables.cells import ambiguous_mark, as_number, as_text, fold, quote, trim
 from lossalloc.inputs.tables.header import is_blank
 from lossalloc.inputs.tables.whole import Table, read_table
@@ -40,7 +42,8 @@ def as_id(cell: object) -> str:
     """Raises ValueError for a cell that is no name."""
     if is_blank(cell):
         raise ValueError("the cell is empty. Give an ID.")
-    return cell.shown if isinstance(cell, PaddedNumber) else as_text(cell)
+    text = cell.shown if isinstance(cell, PaddedNumber) else as_text(cell)
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def read_meters(source: Source) -> Meters | None:
@@ -48,7 +51,7 @@ def read_meters(source: Source) -> Meters | None:
     if given is None:
         return None
     if isinstance(given, dict):
-        listed = {meter: [Connection(element, 1.0, source.place)] for meter, element in given.items()}
+        listed = {as_id(meter): [Connection(element, 1.0, source.place)] for meter, element in given.items()}
         return Meters(f"`meters` at {source.place}", None, listed)
     file, _, sheet = given.replace("\\", "/").partition("#")
     if not os.path.isfile(source.folder / file):  # noqa: PTH113
@@ -86,6 +89,13 @@ def _connections(table: Table, name: str, positions: list[int], kind: str) -> di
             earlier.append(connection)
         except ValueError as error:
             problems.append(f"{place}: {error}")
+    for meter, split in connections.items():
+        shares = [connection.share for connection in split]
+        if len(shares) > 1 and min(shares) >= 0 and abs(sum(shares) - 1) > SHARE_TOLERANCE:
+            problems.append(
+                f"{split[0].place}: the shares of meter {quote(meter)} add up to {sum(shares):.6g}, "
+                "but must add up to 1."
+            )
     if problems:
         raise InputError(*problems)
     return dict(connections)

@@ -15,7 +15,7 @@ from lossalloc.inputs.profiles.columns import (
     read_header,
     read_quantity,
 )
-from lossalloc.inputs.profiles.meters import Meters, read_meters
+from lossalloc.inputs.profiles.meters import Meters, as_id, read_meters
 from lossalloc.inputs.profiles.source import Source
 from lossalloc.inputs.tables.cells import fold, quote, trim
 from lossalloc.inputs.tables.units import FACTOR, UNITS, Unit, unit_in
@@ -105,11 +105,11 @@ class Naming:
         return Series(name, position, row, unit, tuple(described))
 
     def _targets(self, name: str, stated: Unit | None) -> tuple[list[Target], Unit | None]:
-        if self.meters is not None and name in self.meters.connections:
+        if self.meters is not None and (meter := as_id(name)) in self.meters.connections:
             targets, unit = [], stated
-            for element, share, place in self.meters.connections[name]:
+            for element, share, place in self.meters.connections[meter]:
                 column, unit = self._element(element, stated)
-                targets.append(Target(column, name, share, place))
+                targets.append(Target(column, meter, share, place))
             return targets, unit
         if found := read_header(name):
             return [Target(found[0])], found[1] or stated

@@ -11,9 +11,12 @@ from lossalloc.errors import InputError
 from lossalloc.inputs.profiles.columns import STATES
 from lossalloc.inputs.profiles.formats.table import Table
 from lossalloc.inputs.profiles.layout import Layout
+from lossalloc.inputs.profiles.numbers import NO_READING
 from lossalloc.inputs.profiles.readings import Defaults, Readings
 from lossalloc.inputs.profiles.source import Source
 from lossalloc.inputs.profiles.store import Store
+from lossalloc.inputs.profiles.times.clock import is_skipped
+from lossalloc.inputs.profiles.times.entries import ABSENT, Entries
 from lossalloc.inputs.profiles.times.timeline import place
 
 MOST_WIDE_ROWS = 20_000_000
@@ -28,8 +31,24 @@ class WideReadings(Readings):
         states = {series.position for series in self.series if series.quantity in STATES}
         self._notation = self._numbers(self._positions, states)
         entries = self._entries(table.cells(list(layout.time.positions.values())), self._notation)
-        self._rows = entries.rows
-        self.placement = place(entries, self.clock, table, layout.time)
+        self._row_count = len(entries.rows)
+        self._kept = np.flatnonzero(~self._is_placeholder(entries))
+        self._rows = entries.rows[self._kept]
+        self.placement = place(entries.take(self._kept, self._rows), self.clock, table, layout.time)
+
+    def _is_placeholder(self, entries: Entries) -> Bools:
+        """Some exports keep empty rows for the hour that the clocks skip in spring."""
+        found = np.zeros(len(entries.rows), bool)
+        if self.clock.zone is None or not self.series or (entries.offsets != ABSENT).all():
+            return found
+        if 0 < len(skipped := np.flatnonzero(is_skipped(entries.wall, self.clock.zone))) < len(found):
+            rows = set(entries.rows[skipped].tolist())
+            found[skipped] = [
+                all(str(cell).strip().lower() in NO_READING for cell in cells)
+                for row, cells in self.table.cells(self._positions)
+                if row in rows
+            ]
+        return found
 
     @cached_property
     def _interval_rows(self) -> Ints:
@@ -55,8 +74,8 @@ class WideReadings(Readings):
     def _columns(self, wanted: Bools, stop: Event) -> Iterator[tuple[int, Floats]]:
         intervals, count, numbers = self.placement.intervals, len(self.timeline), self._notation
         self._add_duplicates(wanted)
-        self.store = Store(max(count, len(intervals)), len(self.series), self.table.name)
-        is_in_order = len(intervals) == count and bool((np.diff(intervals) == 1).all())
+        self.store = Store(max(count, self._row_count), len(self.series), self.table.name)
+        is_in_order = len(intervals) == count == self._row_count and bool((np.diff(intervals) == 1).all())
         is_final = np.array(
             [not series.unit and series.quantity not in STATES for series in self.series], bool
         )
@@ -67,16 +86,18 @@ class WideReadings(Readings):
             if stop.is_set():
                 return
             cells += values.size
-            if numbers.has_enough_faults or row + len(values) > len(intervals):
+            if numbers.has_enough_faults or row + len(values) > self._row_count:
                 break
             is_final[column : column + values.shape[1]] &= ~np.isnan(values.sum(axis=0))
             self.store.write(row, column, values)
         if not numbers.has_enough_faults:
-            if cells != len(intervals) * len(self.series):
+            if cells != self._row_count * len(self.series):
                 raise InputError(f"{self.table.name}: its columns differ in length. Write the file again.")
             for number in np.flatnonzero(~is_final).tolist():
                 values = np.full(count, np.nan)
-                values[intervals] = self.store.read(range(len(intervals)), range(number, number + 1))[:, 0]
+                values[intervals] = self.store.read(range(self._row_count), range(number, number + 1))[
+                    self._kept, 0
+                ]
                 yield number, values
         if numbers.faults:
             raise InputError(*self.table.problems(numbers.faults))

@@ -63,6 +63,11 @@ def _offset(moment: datetime.datetime) -> int:
     return int((moment.utcoffset() or datetime.timedelta()).total_seconds())
 
 
+def is_skipped(wall: Seconds, zone: datetime.tzinfo) -> NDArray[np.bool_]:
+    """Whether the clock never shows each time."""
+    return offsets_at_wall(wall, zone, after_change=False) < offsets_at_wall(wall, zone, after_change=True)
+
+
 def is_repeated(wall: Seconds, zone: datetime.tzinfo) -> NDArray[np.bool_]:
     """Whether the clock shows each time twice."""
     return offsets_at_wall(wall, zone, after_change=False) > offsets_at_wall(wall, zone, after_change=True)

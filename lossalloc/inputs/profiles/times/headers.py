@@ -13,7 +13,7 @@ _NAMES = {
     "end": "end to until endtime timeend enddatetime intervalend intervalending periodend periodending "
     "intervalendtime",
     "date": "date settlementdate tradingdate deliverydate deliveryday readingdate datum",
-    "period": "period settlementperiod tradingperiod sp",
+    "period": "period settlementperiod tradingperiod",
     "hour": "hour",
     "hour_ending": "hourending",
     "minute": "minute",
