@@ -1,0 +1,49 @@
+"""The spec's `publish`, on the network with its zones."""
+
+import numpy as np
+
+from lossalloc.arrays import Ints
+from lossalloc.grid.network import DEAD, Network
+from lossalloc.inputs.binding.binder import Binder
+from lossalloc.inputs.binding.loss_rules import Zones
+from lossalloc.inputs.setup import Setup
+from lossalloc.methods.parties import groups
+from lossalloc.settlement.publication import AVERAGE, MARGINAL, NO_REFERENCE, ZONAL, Publication
+
+_USUALLY_BY = {MARGINAL: "bus", ZONAL: "zone", AVERAGE: "voltage"}
+
+
+def bind_publication(setup: Setup, to_transactions: bool) -> Publication | None:
+    """`to_transactions` tells whether the settlement's method allocates to those."""
+    if (asked := setup.spec.publish) is None:
+        return None
+    binder, network = Binder(setup.spec, setup.names), setup.network
+    zones, reference = Zones(network), np.full(len(network.buses.label), NO_REFERENCE)
+    for zone, bus in asked.references.items():
+        with binder.at("publish", "references", zone):
+            reference[zones.buses(zone)] = binder.names.bus(bus)
+    if asked.rule == AVERAGE and to_transactions:
+        problem = "average factors need each bus's share. Choose a method for buses, such as tracing."
+        binder.report(problem, "publish", "rule")
+    binder.finish()
+    return Publication(
+        asked.rule,
+        *_places(network, asked.by or _USUALLY_BY[asked.rule]),
+        tuple(asked.seasons),
+        tuple(asked.bands),
+        reference,
+        has_dc_flow=asked.flow != "ac",
+    )
+
+
+def _places(network: Network, by: str) -> tuple[str, np.ndarray, Ints]:
+    buses = network.buses
+    if by == "bus":
+        return by, buses.label, np.arange(len(buses.label))
+    if by == "zone":
+        return by, *groups(buses.zone, by)
+    # A dead bus adds nothing to any sum, so any level will do for it.
+    negative_kv, place = np.unique(-network.nodes.base_kv[buses.node[buses.node != DEAD]], return_inverse=True)
+    of_bus = np.zeros(len(buses.label), np.int64)
+    of_bus[buses.node != DEAD] = place
+    return "voltage_kv", -negative_kv, of_bus
