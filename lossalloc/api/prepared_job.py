@@ -17,6 +17,7 @@ from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.errors import InputError
 from lossalloc.grid.reference import GENERATION, LOAD, find_reference
 from lossalloc.inputs.binding.profiles import bind_profiles
+from lossalloc.inputs.binding.publication import bind_publication
 from lossalloc.inputs.changing_setup import ChangingSetup, load_changing_setup
 from lossalloc.inputs.profiles import Profiles, open_profiles
 from lossalloc.inputs.setup import Setup
@@ -26,6 +27,7 @@ from lossalloc.settlement.fingerprints import Fingerprints, fingerprint, interva
 from lossalloc.settlement.folder import read_manifest, this_build
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.loss_factors import factor_tables
+from lossalloc.settlement.published_factors import published_table
 from lossalloc.settlement.statement import Statement, StatementProvenance
 from lossalloc.settlement.stored import load_statement
 from lossalloc.settlement.supply import unsupplied_fields
@@ -169,6 +171,9 @@ def _job(
         else None,
         reference=chosen,
         intervals=len(profiles),
+        publication=bind_publication(
+            changing.listed, allocates_to_transactions(request.method, setup.market)
+        ),
     )
     if setup.market.wants_compensation and job.by == "transaction":
         job = replace(job, compensation_options=request.options(COMPENSATION_OPTIONS))
@@ -215,6 +220,8 @@ def _statement(job: Job, origin: StatementProvenance, totals: Totals, notes: tup
     times, failures = totals.series["time"], totals.failures
     last = pd.Timedelta(seconds=round(3600 * totals.series["hours"].iloc[-1]))
     factors, zone_factors, grid = factor_tables(job, totals.sums)
+    published, on_published = published_table(job, totals.sums)
+    notes += on_published
     if failures:
         notes += (
             f"The statement is incomplete: {len(failures):,} of {job.intervals:,} intervals failed, and are "
@@ -235,6 +242,8 @@ def _statement(job: Job, origin: StatementProvenance, totals: Totals, notes: tup
         reference=job.reference.name,
         factors=factors,
         zone_factors=zone_factors,
+        published_factors=published,
+        published_rule=job.publication.rule if job.publication else None,
         failed_intervals=failures,
         series=totals.series,
         grid=grid,

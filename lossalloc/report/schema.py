@@ -121,7 +121,11 @@ def result_schema() -> dict[str, Any]:
             "A table for each kind of party.",
         ),
         "factors": _object(
-            {**common, "reference": _TEXT, "factors": _rows("bus", "itl loss_factor", "omega zeta")},
+            {
+                **common,
+                "reference": _TEXT,
+                "factors": _rows("bus", "itl loss_factor", "omega zeta price energy_price loss_price"),
+            },
             about="itl is the loss added by a MW injected at the bus; loss_factor is 1 - itl.",
         ),
         "sweep": _object(
@@ -148,6 +152,10 @@ def result_schema() -> dict[str, Any]:
                 ),
                 "metering": _rows("element", "estimated_mwh"),
                 "estimated_mwh": _NUMBER,
+                "published_factors": _rows(
+                    "", "generation_mwh load_mwh", "generation_loss_factor load_loss_factor loss_factor"
+                ),
+                "published_rule": _TEXT,
                 "revision": _object(
                     _each("revises statement_sha256", _TEXT)
                     | _each("number reused_intervals", _NUMBER)

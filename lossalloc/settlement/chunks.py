@@ -21,6 +21,7 @@ from lossalloc.settlement.flows import solve_block
 from lossalloc.settlement.grids import Grids
 from lossalloc.settlement.job import Chunk, Job
 from lossalloc.settlement.loss_factors import marginal_losses
+from lossalloc.settlement.published_factors import marginal_sums, with_average_sums
 from lossalloc.settlement.purchases import purchases
 from lossalloc.settlement.shares import element_groupings, shares
 from lossalloc.settlement.supply import unsupplied_load
@@ -67,8 +68,12 @@ class ChunkSettler:
         block.take(lambda _, at: unsupplied_load(job, np.atleast_2d(_rows_of(values, at))))
         block.take(lambda study, _: self._coverage.energies(job, study))
         block.take(lambda study, _: marginal_losses(job, study))
+        block.take(lambda study, _: marginal_sums(job, study))
         block.take(
-            lambda study, at: shares(job, self._groupings, study, _rows_of(values, at)), job.takes_blocks
+            lambda study, at: with_average_sums(
+                job, study, shares(job, self._groupings, study, _rows_of(values, at))
+            ),
+            job.takes_blocks,
         )
         if (options := job.compensation_options) is not None and len(block.rows):
             traded = figures.column("allocation", "loss_mw")[:, : len(job.market.transactions)]

@@ -32,7 +32,7 @@ APPLIED_PART = 0.5  # of a marginal factor, which collects about twice the loss
 Terms = dict[str, Floats]  # (..., places)
 
 
-def of_flows(job: Job, block: Study) -> Figures | None:
+def marginal_sums(job: Job, block: Study) -> Figures | None:
     """The step for the rules that do not depend on the method."""
     asked = job.publication
     if asked is None or asked.rule == AVERAGE:
@@ -44,7 +44,7 @@ def of_flows(job: Job, block: Study) -> Figures | None:
     return Figures(tables=list(_by_period(asked, block, terms)), notes=notes)
 
 
-def with_averages(job: Job, study: Study, shares: Figures) -> Figures:
+def with_average_sums(job: Job, study: Study, shares: Figures) -> Figures:
     """`shares` has the elements' table first. The energy of exempt parties does not count."""
     asked = job.publication
     if asked is None or asked.rule != AVERAGE:
@@ -138,8 +138,9 @@ def published_table(job: Job, sums: MonthlySums) -> tuple[pd.DataFrame | None, t
     notes = [f"No interval was settled in {name_some(empty)}, so it has no published factors."] * bool(empty)
     if asked.rule == ZONAL and asked.has_dc_flow and (reason := why_dc_fails(job.network)):
         notes.append(f"The published factors rest on a DC flow, although {reason}. Write `flow: ac` instead.")
-    table = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame({"place": []})
-    return table.rename(columns={"place": asked.column}), tuple(notes)
+    if not any(map(len, frames)):
+        return None, (*notes, "No factors are published, as no energy that counts was settled.")
+    return pd.concat(frames).set_index("place").rename_axis(asked.column), tuple(notes)
 
 
 def _references(job: Job, asked: Publication) -> dict[str, np.ndarray]:

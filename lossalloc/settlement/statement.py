@@ -14,6 +14,8 @@ import pandas as pd
 from lossalloc.gridmap import GridMap
 from lossalloc.results import Provenance
 
+FIRST_COLUMN = ""  # for a table whose index has no fixed name
+
 
 @dataclass(frozen=True)
 class StatementProvenance(Provenance):
@@ -122,6 +124,9 @@ class Statement:
     coverage: Annotated[pd.DataFrame | None, "kind"] = None
     metering: Annotated[pd.DataFrame | None, "element"] = None  # from_profiles, estimated_mwh
     estimated_mwh: float | None = None  # in gaps that were filled
+    # If the spec has `publish`. By bus, zone or voltage_kv, with any season and band: a valid `loss_factors`.
+    published_factors: Annotated[pd.DataFrame | None, FIRST_COLUMN] = None
+    published_rule: str | None = None  # "marginal", "zonal" or "average"
     revision: Revision | None = None
     adjustments: Annotated[pd.DataFrame | None, "party"] = None  # month, amount: due now less billed before
     changed_intervals: Annotated[pd.DataFrame | None, "time"] = None  # change, old_loss_mw, loss_mw

@@ -17,6 +17,7 @@ from lossalloc.settlement.checkpoint import parquet_bytes
 from lossalloc.settlement.folder import GRID, SERIES, STATEMENT, json_bytes, read_manifest
 from lossalloc.settlement.format_one import with_amounts_due
 from lossalloc.settlement.statement import (
+    FIRST_COLUMN,
     CompensationStatement,
     FailedCheck,
     FailedInterval,
@@ -111,7 +112,7 @@ def _frame(rows: list[dict[str, Any]], name: str, key: str) -> pd.DataFrame:
         columns = _COLUMNS_WITHOUT_ROWS.get(name.removesuffix("_by_month"), ())
         months = ["month"] * name.endswith("_by_month")
         frame = pd.DataFrame(columns=[key, *months, *columns], dtype=float)
-    return frame.set_index(key)
+    return frame.set_index(frame.columns[0] if key == FIRST_COLUMN else key)
 
 
 def _grid(content: dict[str, Any]) -> GridMap:

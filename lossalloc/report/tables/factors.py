@@ -1,10 +1,14 @@
-"""The result of `factors`."""
+"""The result of `factors`, and the factors that a settlement publishes."""
 
-from lossalloc.report.document import Document
+from collections.abc import Iterator
+
+from lossalloc.report.document import Document, Table
 from lossalloc.report.tables.frames import frame_table
 from lossalloc.report.tables.header import header, loss_fact, options_text
 from lossalloc.report.units import Units
 from lossalloc.results import Factors
+from lossalloc.settlement.publication import AVERAGE, MARGINAL, ZONAL
+from lossalloc.settlement.statement import Statement
 
 _REFERENCES = {"load": "all load, weighted by MW", "generation": "all generation, weighted by MW"}
 _HEADINGS = {
@@ -13,6 +17,23 @@ _HEADINGS = {
     "loss_price": "Loss part\nper MWh",
 }
 _PRICES = "A bus's price is the energy price times its loss factor, and has no part for congestion."
+_RULES = {
+    MARGINAL: "Marginal factors: 1 - ITL against the reference, weighted by the energy fed in, by the energy "
+    "drawn, and by both.",
+    ZONAL: "Half of the mean marginal loss, shifted so that in each period generation has a mean factor of 1.",
+    AVERAGE: "Average factors: 1 less the loss allocated for each unit fed in, and 1 plus that for each unit "
+    "drawn.",
+}
+
+
+def published_tables(statement: Statement) -> Iterator[Table]:
+    if (frame := statement.published_factors) is None:
+        return
+    caption = _RULES.get(str(statement.published_rule), "")
+    if statement.published_rule == MARGINAL and "reference" not in frame:
+        caption += f" Reference: {statement.reference}."
+    headings = {"voltage_kv": "Voltage\nkV"}
+    yield frame_table("published_factors", "Factors to publish", frame, headings=headings, caption=caption)
 
 
 def describe_factors(result: Factors, units: Units) -> Document:

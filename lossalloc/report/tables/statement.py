@@ -8,6 +8,7 @@ import pandas as pd
 from lossalloc.market.transactions import POOL
 from lossalloc.report.document import Cell, Document, Table, sum_row
 from lossalloc.report.tables.due import balance_table, due_table
+from lossalloc.report.tables.factors import published_tables
 from lossalloc.report.tables.frames import frame_table
 from lossalloc.report.tables.revision import revision_answer, revision_tables
 from lossalloc.report.tables.statement_head import answer, facts
@@ -71,6 +72,7 @@ def _tables(statement: Statement) -> Iterator[Table]:
         yield replace(table, rank_by="unsupplied_mwh")
     if statement.compensation:
         yield from _of_compensation(statement.compensation)
+    yield from published_tables(statement)
     caption = f"{_WEIGHTS} Reference: {statement.reference}."
     yield _table("zone_factors", "Loss factors by zone", statement.zone_factors, caption=caption)
     factors = _table("factors", "Loss factors by bus", statement.factors, caption=caption)
