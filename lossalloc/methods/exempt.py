@@ -1,8 +1,8 @@
 """Exempt parties bear no loss: what a method gives them is handed on to the others of their island.
 
-With E the exempt shares, S the sum of the others' and G the sum of their sizes, the part w = 2 S / G of E,
-at most all and at least none, goes by the others' shares, and the rest by their MW. So shares are simply
-scaled unless charges and credits nearly cancel, where scaling would blow both up.
+With E the exempt shares, S the sum of the others' and G the sum of their sizes, all of E goes by their
+shares if S ≥ ¾ G, all by their MW if S ≤ ½ G, and a linear mix between. So shares are simply scaled unless
+charges and credits largely cancel, where scaling would blow both up.
 """
 
 from collections.abc import Iterator
@@ -93,7 +93,7 @@ def _handed_on(allocation: Allocation, study: Study, liable: Bools) -> Allocatio
     kept = allocation.loss_mw * kept_part
     total, gross = sum_by(island, kept, islands), sum_by(island, np.abs(kept), islands)
     freed = sum_by(island, allocation.loss_mw, islands) - total
-    by_share = freed * np.clip(2 * ratio(total, gross), 0, 1) * (gross > NEGLIGIBLE_MW)
+    by_share = freed * np.clip(4 * ratio(total, gross) - 2, 0, 1) * (gross > NEGLIGIBLE_MW)
     rise, rest = 1 + ratio(by_share, total), freed - by_share
 
     generation, load = liable_sides_mw(study, liable, netting=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lossalloc.arrays import Floats, Ints
 from lossalloc.errors import name_some
-from lossalloc.grid.network import DEAD, Network
+from lossalloc.grid.network import Network
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.binding.names import Directory, UnknownNameError
 from lossalloc.inputs.spec.loss_factors import LossFactor
@@ -105,8 +105,7 @@ class _Places:
 
     def __init__(self, binder: Binder, network: Network) -> None:
         self._binder, self._zones, self._buses = binder, Zones(network), Directory(network.buses.label)
-        node = network.buses.node
-        self._kv = np.where(node == DEAD, np.nan, network.nodes.base_kv[node])
+        self._kv = np.nan_to_num(network.buses.base_kv)
         names = [entry.name for entry in binder.spec.loss_factors if entry.name is not None]
         zones = [name for name in names if self._zones.directory.find(name) is not None]
         # Zones and buses are often both numbered from 1. The other names tell which are meant.
@@ -152,9 +151,9 @@ class _Places:
 
     def _level(self, kv: float) -> Ints:
         buses = np.flatnonzero(np.isclose(self._kv, kv))
-        if not len(buses) and not self._binder.has_outages:
-            levels = (f"{level:g}" for level in np.unique(self._kv[~np.isnan(self._kv)]))
-            raise UnknownNameError(f"no live bus has {kv:g} kV. The levels are {name_some(levels, 10)} kV.")
+        if not len(buses):
+            levels = (f"{level:g}" for level in np.unique(self._kv))
+            raise UnknownNameError(f"no bus has {kv:g} kV. The levels are {name_some(levels, 10)} kV.")
         return buses
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from lossalloc.arrays import Ints
-from lossalloc.grid.network import DEAD, Network
+from lossalloc.grid.network import Network
+from lossalloc.grid.voltage_levels import bus_levels
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.binding.loss_rules import Zones
 from lossalloc.inputs.setup import Setup
@@ -42,8 +43,7 @@ def _places(network: Network, by: str) -> tuple[str, np.ndarray, Ints]:
         return by, buses.label, np.arange(len(buses.label))
     if by == "zone":
         return by, *groups(buses.zone, by)
-    # A dead bus adds nothing to any sum, so any level will do for it.
-    negative_kv, place = np.unique(-network.nodes.base_kv[buses.node[buses.node != DEAD]], return_inverse=True)
-    of_bus = np.zeros(len(buses.label), np.int64)
-    of_bus[buses.node != DEAD] = place
-    return "voltage_kv", -negative_kv, of_bus
+    levels, level = bus_levels(network)
+    kv = np.zeros(len(levels))
+    kv[level] = np.nan_to_num(buses.base_kv)
+    return "voltage_kv", np.array([float(f"{each:g}") for each in kv]), level

@@ -20,7 +20,7 @@ _PRICES = "A bus's price is the energy price times its loss factor, and has no p
 _RULES = {
     MARGINAL: "Marginal factors: 1 - ITL against the reference, weighted by the energy fed in, by the energy "
     "drawn, and by both.",
-    ZONAL: "Half of the mean marginal loss, shifted so that in each period generation has a mean factor of 1.",
+    ZONAL: "Half of the mean marginal loss, shifted so that generation's mean factor is 1 in each period.",
     AVERAGE: "Average factors: 1 less the loss allocated for each unit fed in, and 1 plus that for each unit "
     "drawn.",
 }
