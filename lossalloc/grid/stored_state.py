@@ -125,11 +125,14 @@ class StoredState:
         # Stubs carry next to nothing but rounding, and inner nodes without a saved voltage balance anyway.
         usual = np.abs(state.dispatch.element_mva.real).sum() / network.node_count
         counts = (active > max(1e-3 * usual, TOLERANCE_MW)) & np.isfinite(network.nodes.stored_voltage)
-        if not (counts & ~self._is_slack).any():
+        if not (fixed := counts & ~self._is_slack).any():
             return np.inf, np.inf
         mismatch = self._mismatch_mva
+        imbalance = ratio(np.abs(mismatch.real), active)
+        # Nodes that only pass power on balance in the solution of any dispatch, and may be the majority.
+        injects = state.schedule.real.any(axis=0)
         return (
-            _median(ratio(np.abs(mismatch.real), active)[counts & ~self._is_slack]),
+            max(_median(imbalance[fixed]), _median(imbalance[fixed & injects])),
             _median(ratio(np.abs(mismatch.imag), reactive + 0.05 * active)[counts & ~state.held]),
         )
 

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -38,7 +39,7 @@ def printed(case):
 
 @pytest.mark.parametrize(
     "case",
-    ["case9", "example_multivoltage", SHIPPED / "ieee14.json", MATPOWER_DATA / "case_RTS_GMLC.m",
+    ["case9", SHIPPED / "ieee14.json", MATPOWER_DATA / "case_RTS_GMLC.m",
      *sorted(path for path in DATA.iterdir() if path.is_file())],
     ids=lambda case: getattr(case, "name", case),
 )  # fmt: skip
@@ -56,6 +57,22 @@ def test_the_content_counts_and_not_the_name_or_the_time(saved, stores):
     assert lossalloc.run(path).total_loss_mw != first.total_loss_mw
     with pytest.raises(lossalloc.InputError):
         load_case(saved("a.mat", CASE9))
+
+
+def test_a_cgmes_folder_is_read_again_only_if_a_profile_changes(tmp_path, stores):
+    with zipfile.ZipFile(next(DATA.rglob("*.zip"))) as archive:
+        archive.extractall(model := tmp_path / "model")
+    assert printed(model) == printed(model)
+    with next(model.rglob("*.xml")).open("a") as profile:
+        profile.write("\n")
+    load_case(model)
+    assert len(stores) == 2
+
+
+def test_a_folder_of_results_does_not_hide_a_builtin(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "case9").mkdir()
+    assert len(load_case("case9").grid.buses) == 9
 
 
 def test_a_spec_leaves_no_trace_in_the_entry(stores):

@@ -60,6 +60,12 @@ def test_voltages_that_solve_nothing_are_no_stored_state(run, kind):
     assert result.notes == ()
 
 
+def test_a_long_feeder_solved_without_its_load_has_no_stored_state():
+    result = lossalloc.run("ieee_european_lv_asymmetric", method="pro-rata")
+    assert result.stored_loss_mw is None
+    assert not any("solved state" in note for note in result.notes)
+
+
 def test_a_changed_load_is_named(run):
     case = solved(case14())
     case["bus"][8, 2] += 20
