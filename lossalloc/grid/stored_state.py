@@ -112,7 +112,7 @@ class StoredState:
     def _mismatch_mva(self) -> Complexes:
         """What the voltages leave unbalanced at each node, where no slack or generator takes it up."""
         unscheduled = self.state.unscheduled_mva
-        return unscheduled.real * ~self._is_slack + 1j * unscheduled.imag * ~self.state.held
+        return np.where(self._is_slack, 0j, unscheduled.real) + 1j * unscheduled.imag * ~self.state.held
 
     @cached_property
     def _imbalance(self) -> tuple[float, float]:

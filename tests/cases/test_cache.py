@@ -13,7 +13,7 @@ from click.testing import CliRunner
 import lossalloc
 from lossalloc.cli import main
 from lossalloc.inputs.cases import cache, load_case
-from tests.cases.references import DATA, MATPOWER_DATA, SHIPPED
+from tests.cases.references import MATPOWER_DATA, SAMPLES, SHIPPED
 
 CASE9 = (MATPOWER_DATA / "case9.m").read_text()
 
@@ -39,10 +39,9 @@ def printed(case):
 
 @pytest.mark.parametrize(
     "case",
-    ["case9", SHIPPED / "ieee14.json", MATPOWER_DATA / "case_RTS_GMLC.m",
-     *sorted(path for path in DATA.iterdir() if path.is_file())],
+    ["case9", SHIPPED / "ieee14.json", MATPOWER_DATA / "case_RTS_GMLC.m", *SAMPLES],
     ids=lambda case: getattr(case, "name", case),
-)  # fmt: skip
+)
 def test_a_repeated_run_gives_the_same_bytes_without_reading(case, stores):
     assert printed(case) == printed(case)
     assert len(stores) == 1
@@ -60,7 +59,7 @@ def test_the_content_counts_and_not_the_name_or_the_time(saved, stores):
 
 
 def test_a_cgmes_folder_is_read_again_only_if_a_profile_changes(tmp_path, stores):
-    with zipfile.ZipFile(next(DATA.rglob("*.zip"))) as archive:
+    with zipfile.ZipFile(SAMPLES[-1]) as archive:
         archive.extractall(model := tmp_path / "model")
     assert printed(model) == printed(model)
     with next(model.rglob("*.xml")).open("a") as profile:

@@ -8,7 +8,7 @@ import pytest
 
 from lossalloc.errors import InputError
 from lossalloc.inputs.cases import builtin_names, load, load_case, load_net, quiet_pandapower
-from tests.cases.references import DATA, MATPOWER_DATA, SHIPPED, pandapower_loss
+from tests.cases.references import MATPOWER_DATA, SAMPLES, SHIPPED, pandapower_loss
 
 
 def run_python(code):
@@ -84,11 +84,11 @@ def test_size_limit(monkeypatch):
 
 
 def test_a_missing_file_needs_no_pandapower_and_loading_is_silent():
-    sources = ["case14", *map(str, [MATPOWER_DATA / "case14.m", *sorted(DATA.iterdir())])]
+    sources = ["case14", *map(str, [MATPOWER_DATA / "case14.m", *SAMPLES])]
     code = f"""
 import contextlib, sys
 from lossalloc.errors import InputError
-from lossalloc.inputs.cases import load_case, load_net
+from lossalloc.inputs.cases import load_case
 with contextlib.suppress(InputError):
     load_case("missing.json")
 assert "pandapower" not in sys.modules

@@ -134,7 +134,7 @@ class Spec(Section):
         description="Whether the case's dispatch includes the transactions or they are added.",
     )
     buses: Annotated[Literal["name", "index"], keyword("name", "index")] | None = Field(
-        default=None, description="Whether buses go by their names or by their pandapower index."
+        default=None, description="Whether buses go by their names or by their index."
     )
     price: Number | None = Field(default=None, description="The price per MWh of loss.")
     currency: Name | None = Field(default=None, description="What reports call the money, such as EUR.")
