@@ -64,7 +64,7 @@ def with_basis(
     ]
     filled = [note for part in profiles.join.parts if (note := part.readings.filling_note())]
     if estimated_mwh := float(table["estimated_mwh"].sum()):
-        filled.append(f"{estimated_mwh:,.3f} MWh are estimated. The table coverage has them by kind.")
+        filled.append(f"{estimated_mwh:,.7g} MWh are estimated. The table coverage has them by kind.")
     return replace(
         statement,
         checks=tuple(FailedCheck(note.kind, str(note)) for note in failed),

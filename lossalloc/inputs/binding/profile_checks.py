@@ -82,7 +82,7 @@ def check_coverage(setup: Setup, coverage: pd.DataFrame, is_standing: Bools) -> 
         yield Note(
             "coverage",
             f"No profile covers {name_some(largest, 3)}, so the case's values are billed for "
-            f"{standing_mwh:,.1f} of {kinds['energy_mwh'].sum():,.1f} MWh. See the table coverage.",
+            f"{standing_mwh:,.7g} of {kinds['energy_mwh'].sum():,.7g} MWh. See the table coverage.",
         )
 
 
@@ -99,7 +99,7 @@ def check_slack(setup: Setup, series: pd.DataFrame) -> Iterator[Note]:
             "slack",
             f"The slack {_flow(balance[worst])} at {series['time'].iloc[worst].isoformat()}, apart from the "
             f"loss, where in the case it {_flow(in_case)}. In {is_far.sum():,} of {len(series):,} intervals "
-            f"it moves far more than the case explains, {np.abs(balance[is_far]) @ hours[is_far]:,.1f} MWh "
+            f"it moves far more than the case explains, {np.abs(balance[is_far]) @ hours[is_far]:,.7g} MWh "
             "in all. Check for a missing profile, a wrong sign or a wrong unit.",
         )
 
