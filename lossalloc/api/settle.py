@@ -4,6 +4,7 @@ import datetime
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -95,10 +96,11 @@ def _settle_into(
     job, profiles, fingerprints = prepared.job, prepared.profiles, prepared.fingerprints()
     reviser = old and Reviser(old, job, profiles, fingerprints, prepared.origin.currency)
     lengths = reviser.chunk_lengths if reviser else job.chunk_lengths(profiles.months)
+    fill = partial(settle_missing, job, profiles, lengths, workers=workers, scheduler=scheduler)
     with folder.claimed():
         if reviser:
-            reviser.reuse(folder)
-        settle_missing(job, profiles, lengths, folder, workers, scheduler)
+            reviser.reuse(folder, fill)
+        fill(folder)
         statement = prepared.statement(map(folder.summary, range(len(lengths))))
         files = {FINGERPRINTS: json_bytes(vars(fingerprints))}
         if reviser:

@@ -12,10 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from lossalloc.arrays import Floats
+from lossalloc.grid.batch.threads import in_order, thread_count
 from lossalloc.settlement.job import Timeline
 
 _BYTES = 8
-_ROWS_AT_A_TIME = 256  # so that turning columns into rows stays within the processor's cache
+_MOST_THREADS = 2
+_CELLS_AT_A_TIME = 250_000  # so that turning columns into rows stays within the processor's cache
 
 
 @dataclass(frozen=True)
@@ -36,15 +39,19 @@ def fingerprint(content: Any) -> str:
 
 def interval_fingerprints(profiles: Timeline, columns: Sequence[str]) -> list[str]:
     """`columns` says what each column means."""
-    order, found = np.argsort(np.array(columns, object)), []
-    for first, values in profiles.chunks(_ROWS_AT_A_TIME):
+    order = np.argsort(np.array(columns, object))
+
+    def of_block(block: tuple[int, Floats]) -> list[str]:
+        first, values = block
         span = slice(first, first + len(values))
         rows = np.empty((len(values), len(order) + 2), "<f8")
-        rows[:, 0], rows[:, 1] = (
-            profiles.months[span].astype("datetime64[M]").view(np.int64),
-            profiles.hours[span],
-        )
-        rows[:, 2:] = values.T[order].T
+        rows[:, 0] = profiles.months[span].astype("datetime64[M]").view(np.int64)
+        rows[:, 1], rows[:, 2:] = profiles.hours[span], values.T[order].T
         rows += 0.0  # makes -0 into 0
-        found += [hashlib.sha256(row.data).digest()[:_BYTES].hex() for row in rows]
-    return found
+        return [hashlib.sha256(row.data).digest()[:_BYTES].hex() for row in rows]
+
+    # An odd count, as a power of two would map all columns onto the same lines of the cache.
+    blocks = profiles.chunks(_CELLS_AT_A_TIME // (len(order) + 2) | 1)
+    return [
+        each for found in in_order(of_block, blocks, min(thread_count(), _MOST_THREADS)) for each in found
+    ]

@@ -36,6 +36,7 @@ class Folder:
     def __init__(self, path: Path, inputs: Mapping[str, Any]) -> None:
         """A later release may add to `inputs` only what is None unless it is asked for."""
         self.path = path
+        self._whole = set[int]()  # the chunks that were stored or checked in this run
         self._build = this_build()
         self._manifest: dict[str, Any] = {
             "format": FORMAT,
@@ -109,9 +110,15 @@ class Folder:
         checksums = {name: zlib.crc32(data) for name, data in files.items()}
         content = {"settlement": self._manifest, "files": checksums, **chunk.summary}
         self.write(checkpoint_name(chunk.number), json_bytes(content))
+        self._whole.add(chunk.number)
 
     def holds(self, number: int) -> bool:
         """Whether a chunk is there and whole. One that is not will be settled again."""
+        if number not in self._whole and self._is_whole(number):
+            self._whole.add(number)
+        return number in self._whole
+
+    def _is_whole(self, number: int) -> bool:
         try:
             summary = json.loads((self.path / checkpoint_name(number)).read_bytes())
             return summary["settlement"] == self._manifest and all(

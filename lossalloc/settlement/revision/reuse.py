@@ -1,8 +1,9 @@
 """Taking over the chunks whose inputs are as they were. They are copied, so that each folder stands alone."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -15,7 +16,7 @@ from lossalloc.settlement.folder import Folder, checkpoint_name
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.revision.changes import Changes
 
-COPYING_THREADS = 4  # they mostly wait for the disk
+COPYING_THREADS = 3  # they wait for the disk much of the time
 
 
 @dataclass(frozen=True)
@@ -43,23 +44,38 @@ def plan_reuse(job: Job, months: Texts, old_lengths: Sequence[int], changes: Cha
     return Plan(lengths + job.chunk_lengths(months[done:]), reused)
 
 
-def copy_chunks(old: FinishedFolder, new: Folder, plan: Plan) -> list[int]:
-    """Returns the new numbers of those that were damaged, and so are left to be settled."""
-    firsts = [0, *accumulate(plan.lengths)]
+class Copying:
+    """Stands for the new folder while the unchanged chunks are copied into it on other threads."""
 
-    def is_copied(number: int) -> bool:
-        found = _sound_chunk(old, plan.reused[number])
-        if found is not None and not new.holds(number):
-            new.store(SettledChunk(number, found.summary | {"first": firsts[number]}, found.files))
-        return found is not None
+    def __init__(self, old: FinishedFolder, new: Folder, plan: Plan) -> None:
+        self._old, self._new, self._plan = old, new, plan
+        self._firsts = [0, *accumulate(plan.lengths)]
+        self.damaged = set[int]()  # by their new numbers; they are left to be settled
 
-    pool = ThreadPoolExecutor(COPYING_THREADS)
-    try:
-        return [
-            n for n, is_done in zip(plan.reused, pool.map(is_copied, plan.reused), strict=True) if not is_done
-        ]
-    finally:
-        pool.shutdown(cancel_futures=True)
+    @contextmanager
+    def under_way(self) -> Iterator[None]:
+        pool = ThreadPoolExecutor(COPYING_THREADS)
+        try:
+            copies = pool.map(self._copy, self._plan.reused)
+            yield
+            list(copies)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def holds(self, number: int) -> bool:
+        return number in self._plan.reused or self._new.holds(number)
+
+    def store(self, chunk: SettledChunk) -> None:
+        self._new.store(chunk)
+
+    def _copy(self, number: int) -> None:
+        found = _sound_chunk(self._old, self._plan.reused[number])
+        if found is None:
+            self.damaged.add(number)
+        elif not self._new.holds(number):
+            self._new.store(
+                SettledChunk(number, found.summary | {"first": self._firsts[number]}, found.files)
+            )
 
 
 def _sound_chunk(old: FinishedFolder, number: int) -> SettledChunk | None:

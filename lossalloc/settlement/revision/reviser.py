@@ -1,6 +1,6 @@
 """One revision from start to end: opening the old folder, reusing it, and stating what has changed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,11 @@ from lossalloc.settlement.folder import STATEMENT, Folder, checksum, json_bytes
 from lossalloc.settlement.format_one import NO_OWNER
 from lossalloc.settlement.job import Job, Timeline
 from lossalloc.settlement.parties import TRANSACTION, billed_parties
+from lossalloc.settlement.procedure import ChunkStore
 from lossalloc.settlement.revision.adjustments import adjustments, shared_out
 from lossalloc.settlement.revision.as_billed import as_billed
 from lossalloc.settlement.revision.changes import NONE, Changes, by_figures, by_fingerprints, old_rows
-from lossalloc.settlement.revision.reuse import copy_chunks, plan_reuse
+from lossalloc.settlement.revision.reuse import Copying, plan_reuse
 from lossalloc.settlement.statement import Revision, Statement
 from lossalloc.settlement.verification.arithmetic import statement_sums
 
@@ -60,7 +61,7 @@ class Reviser:
         self._refuse_another_settlement(currency)
         before = old.fingerprints
         self._changes = by_fingerprints(before, fingerprints, self._old_row) if before else None
-        self._damaged: list[int] = []
+        self._damaged = set[int]()
         self._plan = plan_reuse(job, self._months, old.chunk_lengths * old.is_of_this_build, self._changes)
         self.chunk_lengths = self._plan.lengths
 
@@ -77,8 +78,12 @@ class Reviser:
                 "Adjustments need one currency: change the spec's, or leave out --revises."
             )
 
-    def reuse(self, folder: Folder) -> None:
-        self._damaged = copy_chunks(self._old, folder, self._plan)
+    def reuse(self, folder: Folder, settle_missing: Callable[[ChunkStore], None]) -> None:
+        """Copy what is unchanged, and meanwhile settle what is not. Only damaged chunks are then missing."""
+        copying = Copying(self._old, folder, self._plan)
+        with copying.under_way():
+            settle_missing(copying)
+        self._damaged = copying.damaged
 
     def revised(self, new: Statement, folder: Path, inputs: Mapping[str, Any]) -> tuple[Statement, bytes]:
         """`new` as a revision, and the amounts that its adjustments are against, as the file billed.json."""
