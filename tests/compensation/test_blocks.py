@@ -89,3 +89,19 @@ def test_an_interval_without_a_purchase_fails_alone(tmp_path):
     np.testing.assert_allclose(statement.series["igo_price"], [10, np.nan, 30, 15] * 16)
     need = lossalloc.run(with_spur(), spec).compensation.need_mw
     assert statement.compensation.charges == pytest.approx(need * 55 * 16 / 2, abs=0.01)
+
+
+def test_an_outage_cuts_a_bid_off_and_leaves_auto_as_it_is(tmp_path):
+    """Without its resistive spur, the grid alone would get the DC factors."""
+    net = with_spur()
+    net.line.loc[net.line.name == "spur", "r_ohm_per_km"] = 20.0
+    spec = {
+        "transactions": [{"id": "T", "mw": 40, "sellers": "A", "buyers": "D"}],
+        "bids": [bid("F", 10, 9), bid("B", 20, 9)],
+    }
+    statement = settled(tmp_path, net, spec, {"line.spur.in_service": [1, 0, 0, 1]}, start="2024-01-01")
+    assert (statement.options["omega"], statement.options["zeta"]) == ("ac", "ac")
+    assert list(statement.series["igo_price"]) == pytest.approx([10, 20, 20, 10])
+    net.line.loc[net.line.name == "spur", "in_service"] = False
+    alone = lossalloc.run(net, spec | {"bids": spec["bids"][1:]}, options={"omega": "ac"})
+    assert statement.series["payment"].iloc[1] == pytest.approx(alone.compensation.payment)
