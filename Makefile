@@ -11,7 +11,7 @@ BENCHMARKS := run bus_methods infrafair kernel shapley incremental dsi settlemen
 LOWEST := build/lowest
 YEAR := build/simbench
 
-.PHONY: run test test-slow test-matpower test-install test-lowest lint reproduce stored-losses settle-year benchmarks schemas lock clean
+.PHONY: run test test-slow test-matpower test-install test-lowest lint reproduce stored-losses settle-year published-factors benchmarks schemas lock clean
 
 run: $(RUNS)
 	@$(BIN)/lossalloc run cases/ieee118.json configs/ieee118.yaml
@@ -59,6 +59,9 @@ stored-losses: $(RUNS)
 
 settle-year: $(YEAR)/year.parquet
 	$(BIN)/lossalloc settle $(YEAR)/ehv.json --profiles $< --price 50 -o $(YEAR)/statement
+
+published-factors: $(YEAR)/year.parquet
+	$(BIN)/python -m benchmarks.published_factors
 
 $(YEAR)/year.parquet: | $(PEERS)
 	$(BIN)/python -m benchmarks.simbench_year

@@ -26,7 +26,7 @@ from cases.as_pandapower import as_pandapower
 from lossalloc.api.prepare import solved_study
 from lossalloc.api.request import read_request
 from lossalloc.api.run import allocation_result
-from lossalloc.inputs.cases import quiet_pandapower
+from lossalloc.inputs.cases import load_case, quiet_pandapower
 from lossalloc.inputs.cases.matpower_m import case_fields
 from lossalloc.inputs.setup import Setup, load_setup
 from lossalloc.market.study import Study
@@ -34,12 +34,16 @@ from lossalloc.methods.registry import allocate
 from lossalloc.results import Result
 
 CASES = ("case118", "case300", "case1354pegase", "case9241pegase", "case_ACTIVSg25k", "case_ACTIVSg70k")
-METHODS = ("zbus", "current-projection", "tracing", "itl", "pro-rata", "pro-rata-current")
+METHODS = ("zbus", "current-projection", "tracing", "itl", "pro-rata", "pro-rata-current", "marginal", "tlm")
 MOST_GB = 2
 
 
 def prepared(case: str) -> tuple[Setup, Study]:
-    setup = load_setup(matpower_case(case), read_request(None).spec)
+    """With made-up loss factors for tlm, one for each bus."""
+    grid = load_case(matpower_case(case))
+    buses = load_setup(grid, read_request(None).spec).network.buses.label
+    factors = [{"bus": bus, "loss_factor": 0.98 + 0.01 * (row % 5)} for row, bus in enumerate(buses)]
+    setup = load_setup(grid, read_request({"loss_factors": factors}).spec)
     return setup, solved_study(setup)
 
 

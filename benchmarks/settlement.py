@@ -20,10 +20,11 @@ import pyarrow.parquet as pq
 
 from benchmarks.harness import LOSSALLOC, exit_status, show, verdict
 from benchmarks.lightsim_year import fastest_mode
-from benchmarks.simbench_jobs import market, other_grids, outages
+from benchmarks.simbench_jobs import loss_factors, market, other_grids, outages
 from benchmarks.simbench_year import pandapower_losses, simbench_year
 
 SAMPLED_INTERVALS, OTHER_GRIDS, REPEATS = 100, 2000, 2
+MOST_TIMES_TRACING = 2
 MOST_GB, TOLERANCE_MW = 1.5, 1e-5
 LEAST_SPEEDUP_ON_OTHER_GRIDS = 5  # against pandapower's loop
 
@@ -62,12 +63,14 @@ def repeated(profiles: Path, times: int, target: Path) -> Path:
     return target
 
 
-def jobs(net: Any, year: Path) -> dict[str, tuple[float, list[str | Path]]]:
-    """By name: the most that it may take, in the peer's time, and its arguments."""
+def jobs(net: Any, year: Path) -> dict[str, tuple[float | None, list[str | Path]]]:
+    """By name: the most that it may take in the peer's time, or None to go by tracing's, and its arguments."""
     spec, amounts = market(net, year)
     plain, traded = ["--profiles", year], [spec, "--profiles", year, "--profiles", amounts]
     return {
         **{method: (0.75, [*plain, "-m", method]) for method in ("zbus", "itl", "tracing")},
+        "marginal": (None, [*plain, "-m", "marginal"]),
+        "tlm": (None, [loss_factors(net, year), *plain, "-m", "tlm"]),
         **{f"{m} with compensation": (2, [*traded, "-m", m]) for m in ("physical-flow", "dsi")},
         **{
             f"{m} with refine": (5, [*traded, "-m", m, "--option", "refine=true"])
@@ -85,9 +88,10 @@ def against_lightsim(net: Any, case: Path, year: Path) -> None:
         for name, (_, arguments) in chosen.items():
             measured = settle(case, *arguments)[:2]
             best[name] = min(measured, best.get(name, measured))
+    limits = [most or MOST_TIMES_TRACING * best["tracing"][0] / peer for most, _ in chosen.values()]
     rows = [
         [name, seconds, seconds / peer, most, gb, verdict(seconds <= most * peer and gb < MOST_GB)]
-        for (name, (seconds, gb)), (most, _) in zip(best.items(), chosen.values(), strict=True)
+        for (name, (seconds, gb)), most in zip(best.items(), limits, strict=True)
     ]
     show(
         f"The year. lightsim2grid ({mode}) solves its flows in {peer:.1f} s on one core",

@@ -1,4 +1,4 @@
-"""A market and outages for the SimBench year. They are random, seeded, and made up."""
+"""A market, loss factors and outages for the SimBench year. They are random, seeded, and made up."""
 
 import json
 from pathlib import Path
@@ -33,6 +33,17 @@ def market(net: Any, year: Path) -> tuple[Path, Path]:
     amounts = mw * (0.6 + 0.3 * np.sin(2 * np.pi * days) + 0.1 * random.random(days.shape))
     columns = [f"transaction.{entry['id']}.mw" for entry in transactions]
     return spec, _written(pd.DataFrame(amounts, times, columns), year.with_name("transactions.parquet"))
+
+
+def loss_factors(net: Any, year: Path) -> Path:
+    """A spec with a factor for each bus, season and time band."""
+    seasons, bands = ("winter", "spring", "summer", "autumn"), ("Mon-Fri 08:00-20:00", "other")
+    rows = pd.MultiIndex.from_product([net.bus.index, seasons, bands], names=["bus", "season", "band"])
+    factors = np.random.default_rng(3).uniform(0.97, 1.03, len(rows))
+    pd.Series(factors, rows, name="loss_factor").to_csv(year.with_name("loss-factors.csv"))
+    spec = year.with_name("loss-factors.yaml")
+    spec.write_text(json.dumps({"buses": "index", "loss_factors": "loss-factors.csv"}))
+    return spec
 
 
 def outages(net: Any, year: Path) -> Path:
