@@ -64,7 +64,7 @@ def repeated(profiles: Path, times: int, target: Path) -> Path:
 
 
 def jobs(net: Any, year: Path) -> dict[str, tuple[float | None, list[str | Path]]]:
-    """By name: the most that it may take in the peer's time, or None to go by tracing's, and its arguments."""
+    """By name: the most that it may take in the peer's time, or None to go by tracing, and its arguments."""
     spec, amounts = market(net, year)
     plain, traded = ["--profiles", year], [spec, "--profiles", year, "--profiles", amounts]
     return {
