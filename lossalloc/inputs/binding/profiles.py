@@ -126,7 +126,7 @@ def check_amounts(profiles: Profiles) -> None:
     """As in a spec, the MW of a transaction or a bid may be zero, but not less."""
     columns = [position for position, column in enumerate(profiles.columns) if column.quantity in _AMOUNTS]
     problems: list[str] = []
-    for first, values in profiles.chunks(_ROWS_CHECKED_AT_ONCE) if columns else ():
+    for first, values in profiles.chunks(_ROWS_CHECKED_AT_ONCE, columns) if columns else ():
         problems += (
             f"{profiles.where(first + row, columns[n])}: a {profiles.columns[columns[n]].kind}'s MW cannot "
             f"be negative, as {values[row, columns[n]]:g} is. "

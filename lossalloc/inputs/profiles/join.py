@@ -6,7 +6,7 @@ chain spans some time, and the settlement covers the time that all chains span.
 
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 import scipy.sparse as sp
@@ -38,6 +38,14 @@ class Part:
     @property
     def wanted(self) -> Bools:
         return np.isin(np.arange(len(self.readings.timeline)), self.intervals)
+
+    @cached_property
+    def plain_columns(self) -> slice | None:
+        """The run of columns that its series are as they stand, if there is one."""
+        shares, count = self.shares.tocsr(), self.shares.shape[0]
+        is_each_own = count and (np.diff(shares.indptr) == 1).all() and (shares.data == 1).all()
+        is_a_run = is_each_own and (np.diff(shares.indices) == 1).all()
+        return slice(shares.indices[0], shares.indices[0] + count) if is_a_run else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -125,14 +125,17 @@ class Profiles:
             estimates += by_series @ abs(part.shares)
         return estimates
 
-    def chunks(self, size: int | Sequence[int]) -> Iterator[tuple[int, Floats]]:
+    def chunks(
+        self, size: int | Sequence[int], needed: Sequence[int] | None = None
+    ) -> Iterator[tuple[int, Floats]]:
         """The index of a first row, and `size` rows of values, or as many as the next of these sizes.
 
         The values lie column by column. A chunk never holds a faulty cell: InputError is raised instead.
+        If only some columns are `needed`, the others may be left incomplete.
         """
         self.validate()
-        parts = self.join.parts
-        windows = [Window(part.readings.store, int(part.intervals.max()) + 1) for part in parts]
+        parts = [part for part in self.join.parts if needed is None or part.shares[:, needed].nnz]
+        sources = [(part, Window(part.readings.store, int(part.intervals.max()) + 1)) for part in parts]
         first = 0
         for length in repeat(size) if isinstance(size, int) else size:
             if length < 1:
@@ -140,29 +143,21 @@ class Profiles:
             if first >= len(self):
                 return
             rows = slice(first, min(first + length, len(self)))
-            yield first, self._values(rows, windows)
+            yield first, self._values(rows, sources)
             first = rows.stop
 
-    def _values(self, rows: slice, windows: list[Window]) -> Floats:
-        if self._is_one_table:
-            own = self.join.parts[0].intervals[rows]
-            return np.array(windows[0].read(own[0], own[-1] + 1), order="F")
+    def _values(self, rows: slice, sources: list[tuple[Part, Window]]) -> Floats:
         values = np.zeros((rows.stop - rows.start, len(self.columns)), order="F")
-        for part, window in zip(self.join.parts, windows, strict=True):
+        for part, window in sources:
             is_covered = part.intervals[rows] != NONE
-            if len(own := part.intervals[rows][is_covered]):
-                values[is_covered] += (part.shares.T @ window.read(own[0], own[-1] + 1).T).T[own - own[0]]
+            if not len(own := part.intervals[rows][is_covered]):
+                continue
+            read = window.read(own[0], own[-1] + 1)
+            if part.plain_columns and is_covered.all() and (np.diff(own) == 1).all():
+                values[:, part.plain_columns] += read
+            else:
+                values[is_covered] += (part.shares.T @ read.T).T[own - own[0]]
         return values
-
-    @cached_property
-    def _is_one_table(self) -> bool:
-        """Whether the one source's rows and series are the intervals and columns as they stand."""
-        part, *others = self.join.parts
-        shares = part.shares
-        is_each_own = shares.nnz == shares.shape[0] == shares.shape[1] and bool(
-            (shares.diagonal() == 1).all()
-        )
-        return not others and is_each_own and bool((np.diff(part.intervals) == 1).all())
 
 
 def open_profiles(
