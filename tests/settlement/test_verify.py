@@ -37,8 +37,8 @@ def verify(folder, **arguments):
     return lossalloc.verify(folder, CASE, SPEC, **{"profiles": readings(), "workers": 1} | arguments)
 
 
-def verify_released(folder, profiles=DATA / "three-buses.csv"):
-    return lossalloc.verify(folder, *OF_FORMAT_ONE, profiles=profiles, workers=1)
+def verify_released(folder, profiles=DATA / "three-buses.csv", sample=None):
+    return lossalloc.verify(folder, *OF_FORMAT_ONE, profiles=profiles, sample=sample, workers=1)
 
 
 def failed(verification):
@@ -210,7 +210,7 @@ def test_format_one_has_no_checksum_of_its_statement_yet_no_figure_can_change_un
             place = place[key]
         place[last] += 0.01
         (released / "statement.json").write_text(json.dumps(content))
-        if verify_released(released).verified:
+        if verify_released(released, sample=0).verified:
             unseen.append((*path, last))
     assert unseen == []
 
