@@ -5,7 +5,7 @@ import pytest
 from lossalloc.errors import InputError
 from lossalloc.inputs.profiles import open_profiles
 from lossalloc.inputs.profiles.checks import check_readings
-from tests.profiles.support import by_column, problems_of, values_of
+from tests.profiles.support import DATA, by_column, problems_of, values_of
 
 LONG = {"id": "meter", "value": "value", "as": "load.p_mw"}
 MILL, TOWN = "load.Mill.p_mw", "load.Town.p_mw"
@@ -92,6 +92,16 @@ def test_gaps_are_filled_on_request(rule, filled):
         profiles = open_profiles(source | {"gaps": rule})
         assert by_column(profiles)["load.A"].tolist() == [0, 1, *filled, 4, 5]
         assert profiles.estimates()[0] == sum(filled)
+
+
+def test_missing_rows_of_a_stated_length_are_filled():
+    profiles = open_profiles({"file": DATA / "gap.csv", "gaps": "previous"})
+    assert (values_of(profiles).T.tolist(), profiles.estimates()[0]) == ([[2] * 8], 1)
+
+
+def test_a_stated_step_passes_over_empty_rows_between():
+    source = {"file": DATA / "layout-hourly-price.csv", "columns": {"price": "price"}, "step": "1h"}
+    assert values_of(open_profiles(source)).tolist() == [[40], [41]]
 
 
 def test_the_hash_follows_the_content_and_the_keys():

@@ -96,10 +96,11 @@ WRITINGS = {
     "hourly price": as_csv(at(MW.join(PRICES), time=WALL)),
     "numbered": as_csv(at(WIDE, step=range(len(WIDE))), start="2024-10-01", step="30min"),
 }
+QUICK = ("factors", "long csv", "24:00", "ranges", "date and period", "hourly price")
 
 
 def settle(sources, folder):
-    spec = {"profiles": [source | {"reactive": "power-factor"} for source in sources]}
+    spec = {"exempt": [], "profiles": [source | {"reactive": "power-factor"} for source in sources]}
     return lossalloc.settle(NET, spec, output=folder / "out", timezone=ZONE, method="pro-rata", workers=1)
 
 
@@ -108,7 +109,9 @@ def plain(tmp_path_factory):
     return settle([{"file": WIDE}], tmp_path_factory.mktemp("plain"))
 
 
-@pytest.mark.parametrize("writing", WRITINGS)
+@pytest.mark.parametrize(
+    "writing", [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in WRITINGS]
+)
 def test_one_statement(plain, tmp_path, writing):
     statement = settle(WRITINGS[writing](tmp_path), tmp_path)
     assert (statement.start, statement.end, statement.intervals) == (plain.start, plain.end, 31 * 48 + 2)

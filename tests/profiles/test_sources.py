@@ -56,6 +56,10 @@ def test_the_printed_source_reads_the_file_once_its_unit_is_filled_in():
             "Zeit;Zähler;Arbeit (kWh);Status\n01.01.2024;DE01;1,5;W",
             {"id": "Zähler", "value": "Arbeit (kWh)", "as": "load.p_mw", "unit": "kWh"},
         ),
+        (
+            "time,nr,kW\n2024-01-01,0,1\n2024-01-01,1,1",
+            {"id": "nr", "value": "kW", "as": "load.p_mw", "unit": "kW"},
+        ),
         (";0;1\n0;1.5;2\n1;1;2", {"as": "load.p_mw", "unit": "UNIT", "start": "START", "step": "STEP"}),
         ((DATA / "layout-periods.csv").read_text(), {"step": "30min", "timezone": "ZONE"}),
     ],

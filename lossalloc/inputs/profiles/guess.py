@@ -66,10 +66,18 @@ class Guess:
         numeric = [p for p in free if _NUMBER.fullmatch(self.table.first_text(p))]
         ids = [p for p in free if fold(names[p]) in ID_NAMES]
         if self.source.keys.meaning is None:
+            ids += (p for p in free if fold(names[p]).removesuffix("_id") in (*QUANTITIES, "bus"))
             ids += (p for p in free if p not in numeric and self.table.first_text(p).lower() not in _NOT_IDS)
+            if not ids and self._repeats_its_first_time():
+                ids = numeric[:1]
         values = [p for p in numeric if p not in ids[:1]]
         values.sort(key=lambda p: not (fold(names[p]) in VALUE_NAMES or unit_in(names[p])))
         return (ids[0], values[0]) if ids and values else None
+
+    def _repeats_its_first_time(self) -> bool:
+        rows = islice(self.table.cells(list(self.time.positions.values())), 2) if self.time else ()
+        times = [list(cells) for _, cells in rows]
+        return len(times) == 2 and times[0] == times[1]
 
     def _of_values(self, has_bare_ids: bool) -> dict[str, Any]:
         keys, names = self.source.keys, self.table.header.names

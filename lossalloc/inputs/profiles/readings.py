@@ -60,7 +60,7 @@ class Readings(ABC):
         keys = source.keys
         own = keys.timezone or layout.time.zone or (defaults.zone is None and table.zone(layout.time.first))
         zone = find_zone(own, f"{source.place or table.name}: timezone") if own else defaults.zone
-        self.clock = Clock(zone, defaults.zone or zone, keys.stamps, keys.step)
+        self.clock = Clock(zone, defaults.zone or zone, keys.stamps, keys.step, keys.gaps != "refuse")
         self._flaws: list[tuple[int, int, str]] = []  # interval, series, problem
         self._unlisted_flaws = 0
         self._has_gaps = False

@@ -17,6 +17,7 @@ from lossalloc.inputs.profiles.source import Source
 from lossalloc.inputs.profiles.store import Store
 from lossalloc.inputs.profiles.times.clock import is_skipped
 from lossalloc.inputs.profiles.times.entries import ABSENT, Entries
+from lossalloc.inputs.profiles.times.stamps import DAY
 from lossalloc.inputs.profiles.times.timeline import place
 
 MOST_WIDE_ROWS = 20_000_000
@@ -37,11 +38,14 @@ class WideReadings(Readings):
         self.placement = place(entries.take(self._kept, self._rows), self.clock, table, layout.time)
 
     def _is_placeholder(self, entries: Entries) -> Bools:
-        """Some exports keep empty rows for the hour that the clocks skip in spring."""
-        found = np.zeros(len(entries.rows), bool)
-        if self.clock.zone is None or not self.series or (entries.offsets != ABSENT).all():
-            return found
-        if 0 < len(skipped := np.flatnonzero(is_skipped(entries.wall, self.clock.zone))) < len(found):
+        """Empty rows that are no interval: between the source's steps, or in the hour that spring skips."""
+        found, zone, step = np.zeros(len(entries.rows), bool), self.clock.zone, self.clock.step
+        is_odd = found.copy()
+        if zone is not None and (entries.offsets == ABSENT).any():
+            is_odd |= is_skipped(entries.wall, zone)
+        if step is not None:
+            is_odd |= entries.wall % min(step, DAY) != 0
+        if self.series and 0 < len(skipped := np.flatnonzero(is_odd)) < len(found):
             rows = set(entries.rows[skipped].tolist())
             found[skipped] = [
                 all(str(cell).strip().lower() in NO_READING for cell in cells)

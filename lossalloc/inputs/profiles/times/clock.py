@@ -44,7 +44,8 @@ def show(wall: int) -> str:
 
 
 def span(seconds: float) -> str:
-    return f"{seconds / HOUR:g} h" if seconds % HOUR == 0 else f"{seconds / 60:g} min"
+    in_hours = seconds % HOUR == 0 or seconds > 10 * HOUR
+    return f"{seconds / HOUR:,.8g} h" if in_hours else f"{seconds / 60:g} min"
 
 
 def offsets_at_instants(instants: Seconds, zone: datetime.tzinfo) -> Seconds:

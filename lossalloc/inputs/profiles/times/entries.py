@@ -39,7 +39,7 @@ class Entries:
 
     def take(self, indices: Ints, rows: Ints) -> "Entries":
         taken = {name: values[indices] for name, values in vars(self).items() if values is not None}
-        return replace(self, **taken | {"rows": rows})
+        return replace(replace(self, **taken), rows=rows)
 
 
 def is_count(cell: object) -> bool:

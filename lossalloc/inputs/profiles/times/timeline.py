@@ -63,6 +63,7 @@ class Clock:
     months_zone: datetime.tzinfo | None
     stamps: str | None
     step: int | None
+    fills_gaps: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +126,10 @@ class _Placer:
             lengths = self._range_lengths(entries.end_wall, instants, offsets)
             step, hours = (int(lengths[0]), None) if np.ptp(lengths) == 0 else (None, lengths / HOUR)
         self._check_years(instants, hours)
+        if hours is not None and self.clock.fills_gaps and np.ptp(hours) == 0:
+            length = max(1, round(hours[0] * HOUR))
+            if np.ptp(instants % length) == 0:  # Then the intervals that are missing are known.
+                step, hours = length, None
         times, first, which = np.unique(instants, return_index=True, return_inverse=True)
 
         def wall_at(moments: Seconds) -> Seconds:
