@@ -34,7 +34,17 @@ from lossalloc.methods.registry import allocate
 from lossalloc.results import Result
 
 CASES = ("case118", "case300", "case1354pegase", "case9241pegase", "case_ACTIVSg25k", "case_ACTIVSg70k")
-METHODS = ("zbus", "current-projection", "tracing", "itl", "pro-rata", "pro-rata-current", "marginal", "tlm")
+METHODS = (
+    "zbus",
+    "current-projection",
+    "tracing",
+    "current-tracing",
+    "itl",
+    "pro-rata",
+    "pro-rata-current",
+    "marginal",
+    "tlm",
+)
 MOST_GB = 2
 
 

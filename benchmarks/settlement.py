@@ -69,7 +69,7 @@ def jobs(net: Any, year: Path) -> dict[str, tuple[float | None, list[str | Path]
     plain, traded = ["--profiles", year], [spec, "--profiles", year, "--profiles", amounts]
     return {
         **{method: (0.75, [*plain, "-m", method]) for method in ("zbus", "itl", "tracing")},
-        "marginal": (None, [*plain, "-m", "marginal"]),
+        **{method: (None, [*plain, "-m", method]) for method in ("current-tracing", "marginal")},
         "tlm": (None, [loss_factors(net, year), *plain, "-m", "tlm"]),
         **{f"{m} with compensation": (2, [*traded, "-m", m]) for m in ("physical-flow", "dsi")},
         **{

@@ -22,11 +22,17 @@ LATER_KEYS = (
     "coverage",
     "metering",
     "estimated_mwh",
+    "loss_origin",
+    "voltages",
+    "voltages_by_month",
     "revision",
     "adjustments",
     "changed_intervals",
 )
-NAMING_FIELDS = "month party owner id bus zone branch from to time reduction_percent".split()  # noqa: SIM905
+NAMING_FIELDS = (
+    *("month", "party", "owner", "id", "bus", "zone", "voltage", "branch", "from", "to", "source", "load"),
+    *("time", "reduction_percent"),
+)
 _ABSENT = object()
 
 

@@ -86,7 +86,7 @@ class Result:
     provenance: Provenance
     method: str
     options: Mapping[str, Any]
-    by: str  # what a party is: "transaction", "bus", "element", "zone" or "owner"
+    by: str  # what a party is: "transaction", "bus", "element", "zone", "owner" or "voltage"
     price: float | None
     total_loss_mw: float
     unallocated_mw: float
@@ -104,6 +104,8 @@ class Result:
     # Of a settlement's interval: its start in ISO 8601, and its length.
     time: str | None = None
     hours: float | None = None
+    # By voltage level: line_loss_mw, transformer_load_loss_mw, no_load_loss_mw, and their sum loss_mw.
+    loss_origin: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True)

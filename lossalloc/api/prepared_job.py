@@ -27,6 +27,7 @@ from lossalloc.settlement.fingerprints import Fingerprints, fingerprint, interva
 from lossalloc.settlement.folder import read_manifest, this_build
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.loss_factors import factor_tables
+from lossalloc.settlement.pairs import paired_groups
 from lossalloc.settlement.published_factors import published_table
 from lossalloc.settlement.statement import Statement, StatementProvenance
 from lossalloc.settlement.stored import load_statement
@@ -57,6 +58,7 @@ class PreparedJob:
     def tried(self) -> "PreparedJob":
         """With what a trial of the method tells. Only then can the job be settled."""
         job, notes = self.job, self.notes
+        paired_groups(job)  # refuses too many
         allocation = try_method(job, self.profiles)
         reason = why_not_compensated(job.method_name, allocation) if allocation else None
         if reason and job.market.wants_compensation:

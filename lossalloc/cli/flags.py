@@ -51,6 +51,6 @@ options = click.option(
 price = click.option("--price", type=float, help="Per MWh of loss: adds a cost to each share.")
 by = click.option(
     "--by",
-    type=click.Choice(["transaction", "bus", "element", "zone", "owner"], case_sensitive=False),
+    type=click.Choice(["transaction", "bus", "element", "zone", "owner", "voltage"], case_sensitive=False),
     help="What a row is. Default: what the method allocates to.",
 )

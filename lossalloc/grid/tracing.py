@@ -52,11 +52,14 @@ def without_rounding(network: Network, generation: Floats, load: Floats) -> tupl
 class Sharing:
     """Hands amounts on along the arcs, until the parties at the nodes have kept them all.
 
-    `end_mw` is the size of the power at each arc's tail, and `carries` says which arcs lead onward.
+    `end_mw` is the size of the power at each arc's tail, and `carries` says which arcs lead onward. Of
+    what a node keeps, its party bears the part `owned`, by default all; the rest is borne by nobody.
     """
 
-    def __init__(self, arcs: Arcs, end_mw: Floats, carries: Bools, party_mw: Floats, island: Ints) -> None:
-        served = arcs.reversed.reached(party_mw > 0, carries)
+    def __init__(
+        self, arcs: Arcs, end_mw: Floats, carries: Bools, party_mw: Floats, island: Ints, owned: Floats | None
+    ) -> None:
+        self.served = served = arcs.reversed.reached(party_mw > 0, carries)
         into_dead_end = carries & ~served[..., arcs.head]
         way_back = into_dead_end & arcs.reached(served, into_dead_end)[..., arcs.tail]
         weight = end_mw * ((carries ^ into_dead_end) | _opposite(way_back))
@@ -65,6 +68,8 @@ class Sharing:
         self._kept, self._stranded = party_mw * per_mw, through == 0
         self._island, self._islands = island, int(island.max()) + 1
         self._of_island = fractions(island, party_mw, self._islands)
+        if owned is not None:
+            self._kept, self._of_island = self._kept * owned, self._of_island * owned
         self._passing = Passing(arcs, np.multiply(weight, per_mw[..., arcs.tail], out=weight))
 
     def spread(self, amount: Floats) -> Floats:
@@ -95,7 +100,7 @@ class Sharing:
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """The active power of a state as a directed graph."""
+    """The active power of a state as a directed graph, or anything else that flows like it."""
 
     from_node: Ints
     to_node: Ints
@@ -104,6 +109,7 @@ class Flows:
     generation_mw: Floats  # by node, not negative
     load_mw: Floats
     island: Ints  # by node
+    owned: Floats | None = None  # by node: see Sharing
 
     @classmethod
     def of(cls, state: State, netting: bool) -> "Flows":
@@ -115,8 +121,13 @@ class Flows:
     @property
     def direction(self) -> Ints:
         """By branch: 1 if it carries power from its from end to its to end, -1 if back, else 0."""
-        forward, backward = np.split(self._carries, 2, axis=-1)
+        forward, backward = self.ways
         return forward.astype(np.int64) - backward
+
+    @property
+    def ways(self) -> list[Bools]:
+        """By branch: whether it carries power forward, and whether back."""
+        return np.split(self._carries, 2, axis=-1)
 
     @cached_property
     def arcs(self) -> Arcs:
@@ -126,18 +137,20 @@ class Flows:
     @cached_property
     def upstream(self) -> Sharing:
         """Towards the generators: Bialek's net flows."""
-        return Sharing(self.arcs, self._end_mw, _opposite(self._carries), self.generation_mw, self.island)
+        against = _opposite(self._carries)
+        return Sharing(self.arcs, self._end_mw, against, self.generation_mw, self.island, self.owned)
 
     @cached_property
     def downstream(self) -> Sharing:
         """Towards the loads: Bialek's gross flows."""
-        return Sharing(self.arcs, self._end_mw, self._carries, self.load_mw, self.island)
+        return Sharing(self.arcs, self._end_mw, self._carries, self.load_mw, self.island, self.owned)
 
-    def loss_at_ends(self, downstream: bool) -> tuple[Floats, Floats]:
-        """Each branch's loss, placed on its from node and its to node, to be handed on from there."""
-        loss, (forward, backward) = self.from_mw + self.to_mw, np.split(self._carries, 2, axis=-1)
-        at_from = self.from_mw * ~(forward | backward) + loss * (backward if downstream else forward)
-        return at_from, loss - at_from
+    @property
+    def delivers(self) -> Bools:
+        """By branch: whether any of the power that it carries comes from a generator and reaches a load."""
+        arcs = self.arcs
+        on_the_way = self.upstream.served[..., arcs.tail] & self.downstream.served[..., arcs.head]
+        return np.logical_or(*np.split(self._carries & on_the_way, 2, axis=-1))
 
     def supply_mw(self) -> Sparse:
         """(nodes, nodes), for one state: the MW that each node's generation delivers to each node's load.

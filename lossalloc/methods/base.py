@@ -9,6 +9,7 @@ import numpy as np
 
 from lossalloc.arrays import Bools, Floats, Ints
 from lossalloc.errors import NotApplicableError, name_some
+from lossalloc.grid.pairing import Pairing
 from lossalloc.grid.state import State
 from lossalloc.market.study import Market, Study
 from lossalloc.options import Option, Options, choice, number, switch
@@ -66,6 +67,7 @@ class Allocation:
     state: State | None = None  # where the method ends in a state of its own, whose loss it allocates
     is_supplied: bool = False  # the transactions generate their loss in that state, so none is bought
     has_pool: bool = True
+    pairing: Pairing | None = None  # where the method can tell the loss by pair of source and load
     liable: Bools | None = None  # by element, once the shares leave out those that are exempt
 
 

@@ -39,7 +39,7 @@ def _projection(state: State, admittance: Complexes) -> Complexes:
     projected = current * ratio(state.branch_loss_mw / base, np.abs(current) ** 2)
     weights = np.stack([np.conj(at_end) * projected for at_end in admittance])
     # Without a current there is nothing to project on, and any iron loss goes with the voltage.
-    return np.where(np.abs(current) * base > IDLE_MW, weights, loss_weights(branches, voltage))
+    return np.where(np.abs(current) * base > IDLE_MW, weights, loss_weights(state))
 
 
 METHOD = Method(

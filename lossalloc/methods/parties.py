@@ -28,12 +28,13 @@ from lossalloc.arrays import (
 from lossalloc.errors import NotApplicableError
 from lossalloc.grid.network import Network
 from lossalloc.grid.tracing import IDLE_MW
+from lossalloc.grid.voltage_levels import bus_levels
 from lossalloc.market.study import Market, Study
 from lossalloc.market.transactions import POOL
 from lossalloc.methods.base import GENERATOR_SHARE, Allocation, Method, Slots
 from lossalloc.methods.sides import is_generation
 
-GROUPINGS = ("transaction", "bus", "element", "zone", "owner")
+GROUPINGS = ("transaction", "bus", "element", "zone", "owner", "voltage")
 SIZES = ("mw", "generation_mw", "load_mw")
 ROUNDING_MW = 1e-9  # a share below it is shown as none
 
@@ -140,7 +141,7 @@ def _element_parts(
 
 
 def element_groups(network: Network, by: str) -> tuple[Texts, Ints]:
-    """The elements, buses, zones or owners, and the one to which each element belongs."""
+    """The elements, buses, zones, owners or voltage levels, and the one to which each element belongs."""
     elements = network.elements
     if by == "element":
         return elements.label, np.arange(len(elements.label))
@@ -212,6 +213,8 @@ def _of_transactions(allocation: Allocation, study: Study, by: str, generator_sh
 
 
 def _bus_groups(network: Network, by: str) -> tuple[Texts, Ints]:
+    if by == "voltage":
+        return bus_levels(network)
     buses = network.buses
     return (buses.label, np.arange(len(buses.label))) if by == "bus" else groups(buses.zone, by)
 

@@ -3,12 +3,14 @@
 from lossalloc.market.study import Study
 from lossalloc.methods import (
     current_projection,
+    current_tracing,
     dsi,
     given,
     ilfa,
     incremental,
     itl,
     marginal,
+    no_load,
     physical_flow,
     pro_rata,
     pro_rata_current,
@@ -23,7 +25,7 @@ from lossalloc.methods.reconcile import adjust
 from lossalloc.options import Options
 
 METHODS: dict[str, Method] = {
-    method.name: method
+    method.name: no_load.with_option(method)
     for method in (
         physical_flow.METHOD,
         given.METHOD,
@@ -36,6 +38,7 @@ METHODS: dict[str, Method] = {
         zbus.METHOD,
         current_projection.METHOD,
         tracing.METHOD,
+        current_tracing.METHOD,
         itl.METHOD,
         marginal.METHOD,
         tlm.METHOD,
@@ -48,4 +51,7 @@ def default_method(has_transactions: bool) -> str:
 
 
 def allocate(method: Method, study: Study, options: Options) -> Allocation:
-    return with_exemptions(adjust(method.allocate(study, options), study, options), study, method.name)
+    def of(study: Study) -> Allocation:
+        return with_exemptions(adjust(method.allocate(study, options), study, options), study, method.name)
+
+    return no_load.share_apart(method, study, options, of) if no_load.is_shared_apart(options) else of(study)

@@ -13,7 +13,8 @@ import numpy as np
 from lossalloc.arrays import Complexes, Floats, sum_by, times
 from lossalloc.errors import name_some
 from lossalloc.grid.impedance import impedance_of
-from lossalloc.grid.network import Branches, Network
+from lossalloc.grid.network import Network
+from lossalloc.grid.no_load import counted_self_conductance
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.intervals import first_interval
@@ -23,16 +24,12 @@ from lossalloc.notes import Note
 DWARFING_RATIO = 3  # of the shares' magnitudes to the loss
 
 
-def loss_weights(branches: Branches, voltage: Complexes) -> Complexes:
+def loss_weights(state: State) -> Complexes:
     """(2, ..., branches): G V, with G the Hermitian part of a branch's admittance, whose loss is Vᴴ G V."""
-    at_from, at_to = voltage[..., branches.from_node], voltage[..., branches.to_node]
+    branches, (g_ff, g_tt) = state.network.branches, counted_self_conductance(state)
+    at_from, at_to = state.voltage[..., branches.from_node], state.voltage[..., branches.to_node]
     mutual = (branches.y_ft + np.conj(branches.y_tf)) / 2
-    return np.stack(
-        [
-            branches.y_ff.real * at_from + mutual * at_to,
-            np.conj(mutual) * at_from + branches.y_tt.real * at_to,
-        ]
-    )
+    return np.stack([g_ff * at_from + mutual * at_to, np.conj(mutual) * at_from + g_tt * at_to])
 
 
 @dataclass(frozen=True)
@@ -80,6 +77,12 @@ def _notes(state: State, shares: Floats) -> Iterator[str]:
             "no shunts",
             f"{place} has no shunts, so its admittance matrix is singular: the pseudo-inverse stands for Z.",
         )
+    yield from dwarfing_notes(state, shares, "Shares that go through Z are very sensitive to shunts")
+
+
+def dwarfing_notes(state: State, shares: Floats, reason: str) -> Iterator[Note]:
+    """`shares` are by node."""
+    network = state.network
     gross, loss = sum_by(network.nodes.island, np.abs(shares), network.island_count), state.island_loss_mw
     if (dwarfed := gross > DWARFING_RATIO * np.abs(loss) + IDLE_MW).any():
         at = first_interval(dwarfed)
@@ -88,7 +91,6 @@ def _notes(state: State, shares: Floats) -> Iterator[str]:
         yield Note(
             "shares dwarf the loss",
             f"Charges and credits{place} come to {gross[dwarfed].sum():,.6g} MW for a loss of "
-            f"{loss[dwarfed].sum():,.6g} MW. Shares that go through Z are very sensitive to shunts: "
-            "compare with another method before billing on these.",
+            f"{loss[dwarfed].sum():,.6g} MW. {reason}: compare with another method before billing on these.",
             at,
         )

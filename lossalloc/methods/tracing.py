@@ -1,15 +1,18 @@
 """Bialek, "Tracing the flow of electricity": a branch's loss goes to those whose power flows through it.
 
 Traced upstream, the whole loss falls on the generators (net flows), and downstream on the loads (gross
-flows). `generator_share` mixes the two. grid/tracing.py states the rules for awkward flows.
+flows). `generator_share` mixes the two. A branch's cost goes the same way, if it carries power from a
+generator to a load. grid/tracing.py states the rules for awkward flows.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, sum_by
-from lossalloc.grid.tracing import Flows, Sharing
+from lossalloc.arrays import Floats
+from lossalloc.grid.burden import ALL, Burden
+from lossalloc.grid.pairing import Pairing
+from lossalloc.grid.tracing import Flows
 from lossalloc.market.study import Study
 from lossalloc.methods.base import (
     COUNTERFLOW,
@@ -21,58 +24,57 @@ from lossalloc.methods.base import (
     Slots,
     always,
 )
-from lossalloc.methods.sides import generation_part
+from lossalloc.methods.branch_costs import with_grid_cost
+from lossalloc.methods.pairs import PAIRS, asked_grouping
+from lossalloc.methods.sides import both_sides, generation_part
 from lossalloc.options import Options
 
 
 @dataclass(frozen=True)
-class _Side:
-    sharing: Sharing
-    part: Floats  # by node: how much of its island's loss this side bears
-    at_from: Floats  # by branch: the loss that starts from its from node
-    at_to: Floats
-
-
-class TracedLoss:
+class _Traced:
     """The shares by slot, and their breakdown."""
 
-    def __init__(self, flows: Flows, generator_share: float) -> None:
-        part = generation_part(flows.generation_mw, flows.load_mw, flows.island, generator_share)
-        self._from_node, self._to_node, self._count = flows.from_node, flows.to_node, len(flows.island)
-        self._sides = (
-            _Side(flows.upstream, part, *flows.loss_at_ends(downstream=False)),
-            _Side(flows.downstream, 1 - part, *flows.loss_at_ends(downstream=True)),
-        )
+    burden: Burden
+    generation_part: Floats  # by node: how much of its island's amount generation bears
 
-    def shares_mw(self, branches: slice = slice(None)) -> Floats:
-        def of(side: _Side) -> Floats:
-            placed = sum_by(self._from_node[branches], side.at_from[..., branches], self._count)
-            placed += sum_by(self._to_node[branches], side.at_to[..., branches], self._count)
-            return side.part * side.sharing.spread(placed)
-
-        return np.concatenate([of(side) for side in self._sides], axis=-1)
+    def shares(self, branches: slice = ALL) -> Floats:
+        upstream, downstream = self.burden.spread(False, branches), self.burden.spread(True, branches)
+        return both_sides(self.generation_part * upstream, (1 - self.generation_part) * downstream)
 
     def of_party(self, slot_weights: Floats) -> Floats:
-        loss = np.zeros(len(self._from_node))
-        for side, weights in zip(self._sides, np.split(slot_weights, 2), strict=True):
-            borne = side.sharing.reaching(side.part * weights)
-            loss += side.at_from * borne[self._from_node] + side.at_to * borne[self._to_node]
-        return loss
+        (generation, load), part = np.split(slot_weights, 2), self.generation_part
+        upstream = self.burden.borne_by(part * generation, downstream=False)
+        return upstream.amount + self.burden.borne_by((1 - part) * load, downstream=True).amount
 
     def of_branch(self, branch: int) -> Floats:
-        return self.shares_mw(slice(branch, branch + 1))
+        return self.shares(slice(branch, branch + 1))
+
+
+def traced_loss(flows: Flows, generator_share: float) -> _Traced:
+    part = generation_part(flows.generation_mw, flows.load_mw, flows.island, generator_share)
+    return _Traced(Burden(flows, flows.from_mw + flows.to_mw, flows.from_mw), part)
 
 
 def allocate(study: Study, options: Options) -> Allocation:
-    traced = TracedLoss(Flows.of(study.state, options["netting"]), options["generator_share"])
-    return Allocation(Slots.SIDES, traced.shares_mw(), breakdown=traced)
+    flows = Flows.of(study.state, options["netting"])
+    loss, pairing = traced_loss(flows, options["generator_share"]), None
+    if asked_grouping(options):
+        netted = np.minimum(*study.state.generation_and_load_mw(netting=False)) * options["netting"]
+        pairing = Pairing((loss.burden,), netted)
+    allocation = Allocation(Slots.SIDES, loss.shares(), breakdown=loss, pairing=pairing)
+    if (costs := study.market.branch_costs) is None:
+        return allocation
+    is_used = flows.delivers
+    used = costs * is_used
+    shared = _Traced(Burden(flows, used, used), loss.generation_part).shares()
+    return with_grid_cost(allocation, study.network, shared, costs, ~is_used, "traced flow")
 
 
 METHOD = Method(
     "tracing",
     "By following the flows to their generators and loads (Bialek's proportional sharing).",
     "buses",
-    (GENERATOR_SHARE, NETTING, RECONCILE, COUNTERFLOW),
+    (GENERATOR_SHARE, NETTING, PAIRS, RECONCILE, COUNTERFLOW),
     allocate,
     slack_independent=True,
     takes_blocks=always,

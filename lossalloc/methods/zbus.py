@@ -11,7 +11,7 @@ from lossalloc.options import Options
 
 
 def allocate(study: Study, options: Options) -> Allocation:
-    return superpose(study.state, loss_weights(study.network.branches, study.state.voltage))
+    return superpose(study.state, loss_weights(study.state))
 
 
 METHOD = Method(

@@ -42,6 +42,11 @@ def _defined(name: str) -> dict[str, Any]:
     return {"$ref": f"#/definitions/{name}"}
 
 
+def _origin(unit: str) -> dict[str, Any]:
+    kinds = ("line_loss", "transformer_load_loss", "no_load_loss", "loss")
+    return _rows("voltage", " ".join(f"{kind}_{unit}" for kind in kinds))
+
+
 def _compensation() -> dict[str, Any]:
     transactions = _rows("id", "loss_mw igo_mw self_mw slack_mw igo_cost", "self_cost cost self_cost_at_igo")
     transactions["items"]["properties"]["injections_mw"] = _map(_NUMBER)
@@ -94,7 +99,7 @@ def result_schema() -> dict[str, Any]:
             {
                 **common,
                 **method,
-                "by": {"enum": ["transaction", "bus", "element", "zone", "owner", "party"]},
+                "by": {"enum": ["transaction", "bus", "element", "zone", "owner", "voltage", "party"]},
                 "price": _NUMBER_OR_NULL,
                 **_each("total_loss_mw unallocated_mw dc_line_loss_mw", _NUMBER),
                 "allocation": _rows("party", "loss_mw", columns),
@@ -102,6 +107,7 @@ def result_schema() -> dict[str, Any]:
             {
                 "stored_loss_mw": _NUMBER_OR_NULL,
                 "compensation": _defined("compensation"),
+                "loss_origin": _origin("mw"),
                 "time": _TEXT,
                 "hours": _NUMBER,
                 "figures": _map(_NUMBER_OR_NULL),
@@ -156,6 +162,10 @@ def result_schema() -> dict[str, Any]:
                     "", "generation_mwh load_mwh", "generation_loss_factor load_loss_factor loss_factor"
                 ),
                 "published_rule": _TEXT,
+                "voltages": _rows("voltage", "loss_mwh", "cost"),
+                "voltages_by_month": _rows("voltage month", "loss_mwh", "cost"),
+                "loss_origin": _origin("mwh"),
+                "pairs": _rows("source load", "loss_mwh", "supplied_mwh"),
                 "revision": _object(
                     _each("revises statement_sha256", _TEXT)
                     | _each("number reused_intervals", _NUMBER)

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
+from lossalloc.methods.no_load import is_shared_apart
 from lossalloc.methods.registry import METHODS
 from lossalloc.settlement.statement import Statement
 
@@ -15,6 +16,10 @@ _METHODS = {
     "tracing": (
         "Power is followed from the generators to the loads, on the rule that it mixes evenly at each bus. "
         "Each branch's loss goes to those whose power flows through it."
+    ),
+    "current-tracing": (
+        "Active and reactive currents are followed from their sources to the loads, on the rule that they "
+        "mix evenly at each bus. Each branch's loss goes to those whose currents flow through it."
     ),
     "pro-rata": "The loss is shared in proportion to power, wherever in the grid that is fed in or drawn.",
     "pro-rata-current": "The loss is shared in proportion to the current that each bus feeds in or draws.",
@@ -61,6 +66,8 @@ def explanation(statement: Statement, months: pd.DataFrame) -> dict[str, str]:
     if options.get("reconcile") == "scale":
         shares.append("The shares are then scaled so that they add up to the grid's loss.")
     if statement.by != "transaction":
+        if is_shared_apart(options):
+            shares.append("What transformers lose even without load is kept apart, and shared by power.")
         shares.append("Those who share a bus share its part by their power.")
     if options.get("counterflow", "signed") == "signed":
         shares.append("A share below zero is a credit for lowering the loss.")

@@ -57,6 +57,7 @@ def round_buses(
         "allocation": cents,
         "owners": regrouped(parties, party, "owners", "owner"),
         "zones": regrouped(cents, row, "zones", "zone"),
+        "voltages": regrouped(cents, row, "voltages", "voltage"),
     }
 
 

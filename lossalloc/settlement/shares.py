@@ -15,6 +15,8 @@ from lossalloc.methods.registry import allocate
 from lossalloc.notes import Note
 from lossalloc.settlement.figures import Figures, Grouping, Table
 from lossalloc.settlement.job import Job
+from lossalloc.settlement.origin import origin_figures
+from lossalloc.settlement.pairs import pair_figures
 from lossalloc.settlement.parties import billed_parties
 
 UNUSED_GRID = "unallocated_grid_cost"
@@ -22,10 +24,10 @@ NOTABLE_METERING_FACTOR = 2
 
 
 def element_groupings(job: Job) -> dict[str, Grouping]:
-    """The tables that the listed elements add up to. An element's bus, owner and zone never change."""
+    """The tables that the listed elements add up to. An element's bus, owner and groups never change."""
     if job.by == "transaction":
         return {}
-    kinds = {"allocation": job.by, "owners": "owner", "zones": "zone"}
+    kinds = {"allocation": job.by, "owners": "owner", "zones": "zone", "voltages": "voltage"}
     billed = billed_parties(job.listed, job.market, job.by)
     groupings = {table: Grouping(*element_groups(job.listed, by)) for table, by in kinds.items()}
     return groupings | {"parties": Grouping(billed.label, billed.of_element)}
@@ -55,6 +57,8 @@ def shares(job: Job, groupings: dict[str, Grouping], study: Study, values: Float
             n: Grouping(g.label, g.row[job.element_rows]) for n, g in groupings.items() if g.row is not None
         }
         tables = [replace(table("allocation", "element"), groupings=present)]
+    state = allocation.state or study.state
+    tables += [origin_figures(job, state), *pair_figures(job, allocation.pairing, state)]
     gap = series["loss_mw"] - tables[0].columns["loss_mw"].sum(axis=-1)
     series["unallocated_mw"] = np.where(np.abs(gap) > ROUNDING_MW, gap, 0.0)
     series["slack_mw"] = study.state.element_mva.real[..., _is_slack(job.network)].sum(axis=-1)

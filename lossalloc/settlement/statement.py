@@ -116,6 +116,11 @@ class Statement:
     # Where the profiles give the metered loss, that is the total, and the model's only shares it out.
     metered_loss_mwh: float | None = None
     model_loss_mwh: float | None = None  # in `months` too
+    voltages: Annotated[pd.DataFrame | None, "voltage"] = None  # as `zones`, under a method for buses
+    voltages_by_month: Annotated[pd.DataFrame | None, "voltage"] = None
+    # The model's loss: line_loss_mwh, transformer_load_loss_mwh, no_load_loss_mwh, and their sum loss_mwh.
+    loss_origin: Annotated[pd.DataFrame | None, "voltage"] = None
+    pairs: Annotated[pd.DataFrame | None, "source"] = None  # with that option: load, supplied_mwh, loss_mwh
     unsupplied_mwh: float | None = None  # of loads that an outage cut off
     unsupplied: Annotated[pd.DataFrame | None, "load"] = None  # bus, unsupplied_mwh
     checks: tuple[FailedCheck, ...] | None = None  # None in a folder from before there were checks

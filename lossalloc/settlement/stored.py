@@ -31,7 +31,8 @@ from lossalloc.settlement.sums import plain_numbers
 # Where one of these is null in every row, it is still text. Any other such column holds numbers.
 _TEXT_COLUMNS = ("month", "zone", "id", "bus")
 _COLUMNS_WITHOUT_ROWS = {
-    **dict.fromkeys(("allocation", "owners", "zones"), ("loss_mwh", "cost")),
+    **dict.fromkeys(("allocation", "owners", "zones", "voltages"), ("loss_mwh", "cost")),
+    "pairs": ("load", "loss_mwh"),
     "adjustments": ("month", "amount"),
     "changed_intervals": ("change", "old_loss_mw", "loss_mw"),
     "bids": ("accepted_mwh", "payment"),

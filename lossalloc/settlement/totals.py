@@ -10,6 +10,8 @@ from lossalloc.arrays import Floats, Ints, ratio, sum_by
 from lossalloc.settlement.cents import CENTS, apportion, in_cents
 from lossalloc.settlement.due import amounts_due
 from lossalloc.settlement.job import Job, Timeline
+from lossalloc.settlement.origin import origin_table
+from lossalloc.settlement.pairs import pairs_table
 from lossalloc.settlement.parties import billed_parties
 from lossalloc.settlement.rounding import by_party_first, round_buses, round_trades
 from lossalloc.settlement.shares import UNUSED_GRID
@@ -17,7 +19,7 @@ from lossalloc.settlement.statement import CompensationStatement, FailedInterval
 from lossalloc.settlement.sums import MonthlySums
 
 MOST_NOTES = 10
-_GROUPINGS = {"allocation": "party", "owners": "owner", "zones": "zone"}
+_GROUPINGS = {"allocation": "party", "owners": "owner", "zones": "zone", "voltages": "voltage"}
 Columns = dict[str, Floats]  # each (months, rows); money is in cents
 
 
@@ -85,17 +87,19 @@ class Totals:
             "months": self._month_table(months),
         }
         billed = self._billed(allocated)
-        for table, key in _GROUPINGS.items():
-            fields[table], fields[f"{table}_by_month"] = self._tables(key, *billed[table])
+        for table in _GROUPINGS.keys() & billed.keys():
+            fields[table], fields[f"{table}_by_month"] = self._tables(_GROUPINGS[table], *billed[table])
+        fields |= {"loss_origin": origin_table(self.sums), "pairs": pairs_table(self._job, self.sums)}
         shares = self._tables("party", *billed.get("parties", billed["allocation"]))[1]
         bought, is_supplied = self.of_compensation(), self._job.is_supplied
         return fields | amounts_due(self._parties, shares, fields["months"], bought, is_supplied)
 
     def _billed(self, cost_cents: Floats) -> dict[str, tuple[list[str], Columns]]:
-        """Each of _GROUPINGS, and under a method for buses the parties too, with money in cents."""
+        """The tables with money, in cents. Only a method for buses has voltages, and parties apart."""
         job = self._job
         of_trades = job.by == "transaction"
-        found = {table: self.sums.by_month(table) for table in [*_GROUPINGS, *["parties"] * (not of_trades)]}
+        names = ("allocation", "owners", "zones", *("voltages", "parties") * (not of_trades))
+        found = {table: self.sums.by_month(table) for table in names}
         rows, by_row = found["allocation"]
         if not rows:  # every interval failed
             nothing = dict.fromkeys(("loss_mwh", "cost"), np.zeros((len(self._months), 0)))

@@ -28,6 +28,8 @@ FACTORS = {"loss_factors": {"A": 0.97, "B": 0.99, "C": 1.02, "D": 1.03}}
 VARIANTS = [
     *((name, {}) for name in METHODS),
     ("tracing", {"netting": "false", "generator_share": "0.2"}),
+    ("tracing", {"no_load_loss": "pro-rata"}),
+    ("zbus", {"no_load_loss": "pro-rata"}),
     ("itl", {"reference": "load", "counterflow": "zero"}),
     ("tlm", {"offsets": "common", "netting": "false"}),
     ("current-projection", {"current": "series"}),

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import lossalloc
 from lossalloc.grid.tracing import Flows
-from lossalloc.methods.tracing import TracedLoss
+from lossalloc.methods.tracing import traced_loss
 from tests.support import awkward_grids as grids
 from tests.support.nets import shipped, study_of
 
@@ -22,7 +22,7 @@ def flows_of(*branches):
 
 def traced(flows):
     """The whole loss as the generators would bear it, and as the loads would."""
-    return 2 * TracedLoss(flows, 0.5).shares_mw().reshape(2, -1)
+    return 2 * traced_loss(flows, 0.5).shares().reshape(2, -1)
 
 
 @pytest.mark.parametrize(("share", "expected"), [(0, [0, 0, 9.76, 4.24]), (1, [12.28, 1.72, 0, 0])])
@@ -90,7 +90,7 @@ def test_rules(branches, generators, loads):
 
 
 def test_a_side_that_is_alone_bears_everything():
-    assert TracedLoss(flows_of((0, 1, 2, 0)), 0.3).shares_mw().tolist() == [2, 0, 0, 0]
+    assert traced_loss(flows_of((0, 1, 2, 0)), 0.3).shares().tolist() == [2, 0, 0, 0]
 
 
 def test_the_awkward_grids_have_what_they_are_named_for():
@@ -113,10 +113,10 @@ MW = st.integers(-9, 9)
 @given(st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6), MW, MW), min_size=1, max_size=12))
 def test_any_flows_at_all_balance(branches):
     flows = flows_of(*branches)
-    loss = TracedLoss(flows, 0.3)
-    assert loss.shares_mw().sum() == pytest.approx((flows.from_mw + flows.to_mw).sum(), abs=1e-9)
+    loss = traced_loss(flows, 0.3)
+    assert loss.shares().sum() == pytest.approx((flows.from_mw + flows.to_mw).sum(), abs=1e-9)
     by_slot = [loss.of_party(unit).sum() for unit in np.eye(2 * len(flows.island))]
-    assert by_slot == pytest.approx(loss.shares_mw(), abs=1e-9)
+    assert by_slot == pytest.approx(loss.shares(), abs=1e-9)
     if flows.generation_mw.any():
         assert flows.supply_mw().sum(axis=0) == pytest.approx(flows.load_mw)
 

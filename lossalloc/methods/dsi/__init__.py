@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints, Sparse, by_member, fractions, selection, sum_by, times
+from lossalloc.arrays import Floats, Sparse, by_member, fractions, selection, sum_by, times
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.intervals import fail_where
 from lossalloc.market.pool import RULES, pool_of
@@ -19,13 +19,13 @@ from lossalloc.methods.base import (
     Slots,
     require_trades,
 )
+from lossalloc.methods.branch_costs import with_grid_cost
 from lossalloc.methods.dsi import tables
 from lossalloc.methods.dsi.grid_cost import share_costs
 from lossalloc.methods.dsi.path import Cover, levels_of
 from lossalloc.methods.dsi.trades import Trades
 from lossalloc.methods.parties import parties_of
 from lossalloc.methods.reconcile import NEGLIGIBLE_MW, adjust
-from lossalloc.notes import Note
 from lossalloc.options import Option, Options, choice, count
 
 OPTIONS = (
@@ -96,7 +96,10 @@ def allocate(study: Study, options: Options) -> Allocation:
     if (costs := study.market.branch_costs) is not None:
         shared = share_costs(trades, costs, areas.of_ends, max(len(areas.label), 1))
         charges["grid_cost"] = shared.by_area.sum(axis=1)
-        own = _with_grid_cost(own, study, to_slots @ charges["grid_cost"], costs, shared.unused)
+        is_unused = np.isin(np.arange(len(costs)), shared.unused)
+        own = with_grid_cost(
+            own, study.network, to_slots @ charges["grid_cost"], costs, is_unused, "transaction"
+        )
         if len(areas.label):
             details["area_grid_costs"] = tables.area_table(trades, areas, shared.by_area, "grid cost")
     details = {"charges": tables.charges_table(trades, charges), **details, **own.details}
@@ -156,25 +159,6 @@ def _reconciliation_factors(trades: Trades, loss_mw: Floats) -> dict[str, float]
         for name, (whole, parts) in pairs.items()
         if abs(parts) > NEGLIGIBLE_MW
     }
-
-
-def _with_grid_cost(
-    allocation: Allocation, study: Study, by_slot: Floats, costs: Floats, unused: Ints
-) -> Allocation:
-    columns = {"grid_cost": by_slot}
-    if allocation.slots is Slots.SIDES:
-        generation = np.arange(len(by_slot)) < len(by_slot) // 2
-        sides = {"generation_grid_cost": by_slot * generation, "load_grid_cost": by_slot * ~generation}
-        columns = sides | columns
-    totals = {"total_grid_cost": float(costs.sum()), "unallocated_grid_cost": float(costs[unused].sum())}
-    allocation = replace(allocation, columns=columns, figures={**allocation.figures, **totals})
-    if not len(unused):
-        return allocation
-    note = (
-        f"No transaction uses {name_some(study.network.branches.label[unused])}: that cost is not allocated."
-    )
-    table = tables.unused_table(study.network, unused, costs)
-    return replace(allocation, notes=(Note("unused branches", note),), details={"unused_branches": table})
 
 
 def _takes_blocks(market: Market, options: Options) -> bool:

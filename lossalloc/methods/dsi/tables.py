@@ -91,12 +91,6 @@ def area_table(trades: Trades, areas: Areas, amounts: Floats, what: str) -> Deta
     return Detail(f"{what.capitalize()} between areas", frame, digits=4, caption=caption, headings=headings)
 
 
-def unused_table(network: Network, branches: Ints, costs: Floats) -> Detail:
-    index = pd.Index(network.branches.label[branches], name="branch")
-    frame = pd.DataFrame({"unallocated_grid_cost": costs[branches]}, index=index)
-    return Detail("Branches that no transaction uses", frame, rank_by=frame.columns[0], has_total=True)
-
-
 def chosen_branches(network: Network, name: str, accounts: int) -> Ints:
     labels = network.branches.label
     found = np.flatnonzero(labels == name)

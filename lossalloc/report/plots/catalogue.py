@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
+from lossalloc.methods.pairs import PAIRS, pairs_detail
 from lossalloc.report.plots.canvas import Plot
 from lossalloc.report.plots.grid import grid_plot
+from lossalloc.report.plots.pairs import pairs_plot
 from lossalloc.report.plots.period import months_plot, time_plot
 from lossalloc.report.plots.purchase import cost_plot, merit_plot
 from lossalloc.report.plots.rates import rate_plots, rates_of
@@ -29,6 +31,8 @@ def _of_result(result: Result, top: int, units: Units) -> Iterator[Plot]:
         yield from rate_plots(result.details["charges"].frame, "bus", "charges")
     else:
         yield from rate_plots(rates_of(result.allocation, "mw"), result.by, "allocation")
+    if (pairs := result.details.get(PAIRS.name)) and len(pairs.frame):
+        yield pairs_plot(pairs, top, units)
     yield from _grid(result, "slack")
 
 
@@ -44,6 +48,8 @@ def _of_statement(result: Statement, top: int, units: Units) -> Iterator[Plot]:
     yield months_plot(result.months, units)
     yield shares_plot(result.allocation, result.by, "MWh", result.unallocated_mwh, top, units)
     yield from rate_plots(rates_of(result.allocation, "mwh"), result.by, "allocation")
+    if result.pairs is not None and len(result.pairs):
+        yield pairs_plot(pairs_detail(result.pairs, result.options), top, units)
     yield from _grid(result, f"{result.reference}; weighted by volume", "zone_factors")
 
 

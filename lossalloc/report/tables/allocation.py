@@ -17,6 +17,7 @@ from lossalloc.report.tables.header import (
     purchase_fact,
     stored_loss_facts,
 )
+from lossalloc.report.tables.origin import origin_table
 from lossalloc.report.units import Units
 from lossalloc.results import EXPLAINED_BRANCH, EXPLAINED_PARTY, Detail, Result
 
@@ -27,6 +28,8 @@ def describe_result(result: Result, units: Units) -> Document:
     facts += [_figure_fact(name, value, units) for name, value in result.figures.items()]
     answer = list(_answer(result, units))
     tables = [_allocation(result), *(detail_table(key, detail) for key, detail in result.details.items())]
+    if result.loss_origin is not None:
+        tables.append(origin_table(result.loss_origin, is_asked=result.by == "voltage"))
     if result.time is not None:  # the explanation is what was asked for
         tables = [*tables[1:], tables[0]]
     asked_for = next((key for key in (EXPLAINED_PARTY, EXPLAINED_BRANCH) if key in result.details), None)

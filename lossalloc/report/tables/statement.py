@@ -6,10 +6,13 @@ from dataclasses import replace
 import pandas as pd
 
 from lossalloc.market.transactions import POOL
+from lossalloc.methods.pairs import PAIRS, pairs_detail
 from lossalloc.report.document import Cell, Document, Table, sum_row
+from lossalloc.report.tables.allocation import detail_table
 from lossalloc.report.tables.due import balance_table, due_table
 from lossalloc.report.tables.factors import published_tables
 from lossalloc.report.tables.frames import frame_table
+from lossalloc.report.tables.origin import origin_table
 from lossalloc.report.tables.revision import revision_answer, revision_tables
 from lossalloc.report.tables.statement_head import answer, facts
 from lossalloc.report.units import Units
@@ -49,7 +52,9 @@ def describe_statement(statement: Statement, units: Units) -> Document:
 
 
 def _groups_nothing(table: Table) -> bool:
-    """Whether it is by owner or by zone, and nothing has one; or it only repeats the total for one zone."""
+    """Whether it is by owner or by zone, and nothing has one; or it only repeats the total for one group."""
+    if table.key.startswith("voltages"):
+        return len({row[0] for row in table.rows}) < 2
     names = {row[0] for row in table.rows} if table.key.startswith(("owner", "zone")) else None
     return names is not None and (names <= set(_NO_GROUP) or (len(names) == 1 and "zones" in table.key))
 
@@ -59,8 +64,15 @@ def _tables(statement: Statement) -> Iterator[Table]:
     yield from revision_tables(statement)
     yield balance_table(statement)
     groupings = {"allocation": statement.by, "owners": "owner", "zones": "zone"}
+    if statement.voltages is not None:
+        groupings["voltages"] = "voltage"
     for key, by in groupings.items():
         yield _of_parties(statement, key, f"Loss by {by}", by)
+    if statement.loss_origin is not None:
+        caption = "This is the model's loss, not the metered one." * (statement.metered_loss_mwh is not None)
+        yield origin_table(statement.loss_origin, caption=caption)
+    if statement.pairs is not None:
+        yield detail_table(PAIRS.name, pairs_detail(statement.pairs, statement.options))
     months = statement.months
     if not _has_gap(statement):
         months = months.drop(columns=["unallocated_mwh", "unallocated_cost"])

@@ -14,7 +14,7 @@ from lossalloc.settlement.statement import CompensationStatement, Statement
 MONEY = ("cost", "payment", "charges", "surplus", "credit", "amount")  # the ends of such columns' names
 # The tables that have a twin by month; and the totals, each with its column in the table `months`.
 TABLES = {
-    Statement: ("due", "allocation", "owners", "zones"),
+    Statement: ("due", "allocation", "owners", "zones", "voltages"),
     CompensationStatement: ("transactions", "bids"),
 }
 TOTALS = {
@@ -46,6 +46,8 @@ def as_billed(new: Statement, old: Statement, months: Sequence[str]) -> tuple[St
         fields: dict[str, Any] = {}
         for name in TABLES[type(now)]:
             twin, total = f"{name}_by_month", getattr(now, name)
+            if total is None or getattr(before, twin) is None:
+                continue
             fields[twin], cents = held(getattr(now, twin), getattr(before, twin))
             fields[name] = _plus(total, cents.groupby(level=0).sum().reindex(total.index, fill_value=0.0))
         fields["months"], cents = held(now.months, before.months)

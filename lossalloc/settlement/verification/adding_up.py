@@ -54,7 +54,7 @@ def added_up(folder: FinishedFolder) -> Iterator[Finding]:
 def _add_checkpoint(sums: Sums, checkpoint: Checkpoint) -> None:
     """Of the tables that are not kept by interval."""
     for table, month, rows in checkpoint.sums:
-        if table in ("owners", "zones", "factors"):
+        if table in ("owners", "zones", "voltages", "factors"):
             sums[table].append(rows.rename_axis("party").assign(month=month).set_index("month", append=True))
 
 
@@ -100,6 +100,8 @@ def _series_against_statement(series: pd.DataFrame, statement: Statement) -> Ite
 def _sums_against_statement(sums: Sums, folder: FinishedFolder) -> Iterator[Finding]:
     statement, bought = folder.statement, folder.statement.compensation
     tables = {name: getattr(statement, f"{name}_by_month") for name in ("allocation", "owners", "zones")}
+    if statement.voltages_by_month is not None:
+        tables["voltages"] = statement.voltages_by_month
     if sums["parties"]:
         tables["parties"] = statement.due_by_month.rename(columns={"loss_cost": "cost"})
     if bought:

@@ -46,7 +46,7 @@ def statement_sums(statement: Statement) -> Iterator[Finding]:
 
 
 def _totals(part: Statement | CompensationStatement, totals: dict[str, str]) -> Iterator[Finding]:
-    for name in TABLES[type(part)]:
+    for name in (name for name in TABLES[type(part)] if getattr(part, name) is not None):
         months = getattr(part, f"{name}_by_month").drop(columns="month").groupby(level=0, sort=False).sum()
         yield from _unequal(f"{{}} in {name} is not the sum of its months", getattr(part, name), months)
     stated = {name: [getattr(part, name)] for name, column in totals.items() if column in part.months}
