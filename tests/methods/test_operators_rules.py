@@ -138,6 +138,12 @@ def test_differences_from_one_are_noted():
     assert "add 1" in applied({"AB": -0.02, "C": 0.01, "D": 0.01})[1]
 
 
+def test_a_fault_in_the_short_form_names_its_line(tmp_path):
+    (tmp_path / "s.yaml").write_text("loss_factors:\n  A: 0,98\n  Z: 1.02\n")
+    with pytest.raises(lossalloc.InputError, match="line 3: awkward has no zone or bus 'Z'"):
+        lossalloc.run(ring(), tmp_path / "s.yaml")
+
+
 def row(**cells):
     return {"bus": "C", "loss_factor": 1.01, **cells}
 

@@ -66,6 +66,8 @@ def load_spec(
     _check_kind_and_version(content, problems)
     content = tidy_keys(content, problems)
     table_hashes = read_named_tables(content, folder, problems)
+    if isinstance(factors := content.get("loss_factors"), dict):
+        problems.places.factor_names = list(factors)
     name_transactions(content)
     check_method_and_options(content, problems, check_method, check_option)
     check_rules(content, problems)

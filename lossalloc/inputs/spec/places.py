@@ -23,6 +23,7 @@ class Places:
     files: list[Path] = field(default_factory=list)  # of those tables
     # Transactions made from the contract matrix: their row there, and their entry among its loss suppliers.
     contracts: dict[int, tuple[int, int | None]] = field(default_factory=dict)
+    factor_names: list[str] = field(default_factory=list)  # the keys of loss_factors, if it is a mapping
 
     def locate(self, path: KeyPath) -> tuple[int, int, str]:
         """The line of the spec, the row of a table (0 where there is none), and the place in words."""
@@ -43,6 +44,8 @@ class Places:
                 if supplier is not None and rest[:1] == ["loss_supplier"]:
                     return ("contract_matrix", "loss_suppliers", supplier)
                 return ("contract_matrix", "mw", row)
+            case ("loss_factors", int(entry), *_) if self.factor_names:
+                return ("loss_factors", self.factor_names[entry])
             case (key, int(entry), str(name)) if name in _KEY_OF_FIELD:
                 return (key, entry, _KEY_OF_FIELD[name])
         return path

@@ -1,6 +1,7 @@
 """The result of `factors`, and the factors that a settlement publishes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from lossalloc.report.document import Document, Table
 from lossalloc.report.tables.frames import frame_table
@@ -33,7 +34,11 @@ def published_tables(statement: Statement) -> Iterator[Table]:
     if statement.published_rule == MARGINAL and "reference" not in frame:
         caption += f" Reference: {statement.reference}."
     headings = {"voltage_kv": "Voltage\nkV"}
-    yield frame_table("published_factors", "Factors to publish", frame, headings=headings, caption=caption)
+    table = frame_table("published_factors", "Factors to publish", frame, headings=headings, caption=caption)
+    if frame.index.name == "voltage_kv":
+        digits = max(len(f"{kv:g}".partition(".")[2]) for kv in frame.index)
+        table = replace(table, columns=[replace(table.columns[0], digits=digits), *table.columns[1:]])
+    yield table
 
 
 def describe_factors(result: Factors, units: Units) -> Document:
