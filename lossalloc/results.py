@@ -28,6 +28,7 @@ class Provenance:
     reactive_limits: bool
     currency: str | None = field(default=None, kw_only=True)
     issuer: str | None = field(default=None, kw_only=True)
+    exempt: tuple[str, ...] | None = field(default=None, kw_only=True)  # as the spec lists them
 
 
 @dataclass(frozen=True)

@@ -68,4 +68,5 @@ def provenance(setup: Setup) -> Provenance:
         reactive_limits=network.settings.reactive_limits,
         currency=spec.currency,
         issuer=spec.issuer,
+        exempt=tuple(spec.exempt) or None,
     )

@@ -123,7 +123,8 @@ def _element_parts(
     total = sum_by(elements.node, weights, count)
     parts = weights * ratio(1, total)[..., elements.node]
     # Where no active power tells, apparent power does: a synchronous condenser has a share too.
-    rest = np.flatnonzero(np.atleast_2d((total == 0) & has_share).any(axis=0)[elements.node])
+    untold = np.atleast_2d((total == 0) & has_share).any(axis=0)
+    rest = np.flatnonzero(np.take(untold, elements.node))
     if not len(rest):
         return parts
     (nodes, group), power = (

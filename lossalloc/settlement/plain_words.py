@@ -24,6 +24,14 @@ _METHODS = {
     "pro-rata": "The loss is shared in proportion to power, wherever in the grid that is fed in or drawn.",
     "pro-rata-current": "The loss is shared in proportion to the current that each bus feeds in or draws.",
     "itl": "Each bus bears its power times the loss that one more unit of power there would add.",
+    "marginal": (
+        "Each bus is charged its power times the loss that one more unit of power there would add. What "
+        "that collects beyond the grid's loss is refunded to the loads, in proportion to their power."
+    ),
+    "tlm": (
+        "Each bus bears its power times the loss that its published loss factor stands for. What is then "
+        "still missing of the grid's loss, or left over, is spread in proportion to power."
+    ),
     "zbus": "Each bus bears the loss that its current causes, together with the currents of the others.",
     "current-projection": "Each bus bears each branch's loss by its part in the current that flows there.",
     "dsi": (
@@ -69,6 +77,8 @@ def explanation(statement: Statement, months: pd.DataFrame) -> dict[str, str]:
         if is_shared_apart(options):
             shares.append("What transformers lose even without load is kept apart, and shared by power.")
         shares.append("Those who share a bus share its part by their power.")
+        if statement.provenance.exempt:
+            shares.append("Some parties are exempt, and the others bear all of the loss.")
     if options.get("counterflow", "signed") == "signed":
         shares.append("A share below zero is a credit for lowering the loss.")
     found = (

@@ -66,7 +66,7 @@ def load_statement(path: Path) -> Statement:
         statement = _restored(
             Statement,
             content,
-            provenance=_restored(StatementProvenance, provenance, slack=tuple(provenance["slack"])),
+            provenance=_restored(StatementProvenance, _with_tuples(provenance)),
             failed_intervals=_each(FailedInterval, content["failed_intervals"]),
             compensation=bought and _restored(CompensationStatement, bought),
             checks=_each(FailedCheck, content.get("checks")),
@@ -91,7 +91,11 @@ def _each(kind: Any, entries: list[dict[str, Any]] | None) -> tuple[Any, ...] | 
 def _revision(content: dict[str, Any] | None) -> Revision | None:
     if content is None:
         return None
-    return _restored(Revision, {key: tuple(v) if isinstance(v, list) else v for key, v in content.items()})
+    return _restored(Revision, _with_tuples(content))
+
+
+def _with_tuples(content: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in content.items()}
 
 
 def _restored(kind: Any, content: dict[str, Any], **given: Any) -> Any:

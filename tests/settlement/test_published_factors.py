@@ -138,6 +138,8 @@ def test_exemptions_and_factors_follow_a_grid_that_changes(tmp_path):
     assert shares.loc["load.town D", "by_factor_mwh"] == pytest.approx(0.03 * 45 * 5 * 12)
     assert shares["loss_mwh"].sum() == pytest.approx(statement.total_loss_mwh)
     assert statement.published_factors.index.tolist() == ["A", "B", "D"]
+    assert "exempt: load.1" in lossalloc.render(lossalloc.read_statement(tmp_path / "out"))
+    assert "are exempt" in lossalloc.read_bill(tmp_path / "out", "load.town D").explanation["The shares"]
 
 
 def test_a_bus_in_another_island_than_its_reference_gets_no_factor(tmp_path):

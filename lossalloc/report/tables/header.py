@@ -22,7 +22,8 @@ def header(provenance: Provenance, *own: tuple[str, str]) -> list[tuple[str, str
     limits = "; reactive limits enforced" if provenance.reactive_limits else ""
     facts = [*issuer_fact(provenance.issuer), ("Case", provenance.case + limits)]
     if provenance.spec:
-        facts.append(("Spec", f"{provenance.spec} (schedule: {provenance.schedule})"))
+        exempt = f"; exempt: {name_some(provenance.exempt)}" if provenance.exempt else ""
+        facts.append(("Spec", f"{provenance.spec} (schedule: {provenance.schedule}{exempt})"))
     slack = f"bus {name_some(provenance.slack, 8)}{_SHARING[provenance.slack_sharing]}"
     return [*facts, *own, ("Slack", slack), ("Buses", numbering)]
 
