@@ -16,7 +16,7 @@ from lossalloc.inputs.profiles.readings import Defaults, Readings
 from lossalloc.inputs.profiles.source import Source
 from lossalloc.inputs.profiles.store import Store
 from lossalloc.inputs.profiles.times.clock import is_skipped
-from lossalloc.inputs.profiles.times.entries import ABSENT, Entries
+from lossalloc.inputs.profiles.times.entries import ABSENT, Entries, stored_entries
 from lossalloc.inputs.profiles.times.stamps import DAY
 from lossalloc.inputs.profiles.times.timeline import place
 
@@ -31,7 +31,8 @@ class WideReadings(Readings):
         self._positions = [series.position for series in self.series]
         states = {series.position for series in self.series if series.quantity in STATES}
         self._notation = self._numbers(self._positions, states)
-        entries = self._entries(table.cells(list(layout.time.positions.values())), self._notation)
+        cells = table.cells(list(layout.time.positions.values()))
+        entries = stored_entries(table, layout.time) or self._entries(cells, self._notation)
         self._row_count = len(entries.rows)
         self._kept = np.flatnonzero(~self._is_placeholder(entries))
         self._rows = entries.rows[self._kept]

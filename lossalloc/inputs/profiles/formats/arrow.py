@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from lossalloc.arrays import Ints
 from lossalloc.errors import InputError
 from lossalloc.inputs.profiles.formats.table import BLOCK_CELLS, Batch, Rows, Table
 from lossalloc.inputs.profiles.numbers import Fault, as_cells
 from lossalloc.inputs.tables.cells import quote
 from lossalloc.inputs.tables.header import Header
+
+_TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 class ArrowTable(Table):
@@ -34,6 +37,16 @@ class ArrowTable(Table):
 
     def zone(self, position: int) -> str | None:
         return getattr(self._types[position], "tz", None)
+
+    def timestamps(self, position: int) -> Ints | None:
+        if not pa.types.is_timestamp(kind := self._types[position]):
+            return None
+        arrays = [array for (array,) in self._arrays([position], BLOCK_CELLS)]
+        if not arrays or any(array.null_count for array in arrays):
+            return None
+        ticks = np.concatenate([array.cast(pa.int64()).to_numpy() for array in arrays])
+        seconds, fractions = np.divmod(ticks, _TICKS_A_SECOND[kind.unit])
+        return None if fractions.any() else seconds
 
     def texts(self, positions: Sequence[int]) -> Iterator[str]:
         for position in positions:

@@ -88,6 +88,10 @@ class Table(ABC):
         """The time zone that the file states for a column."""
         return None
 
+    def timestamps(self, position: int) -> Ints | None:
+        """Seconds since 1970, if the column is stored as times and has one in each row."""
+        return None
+
     def sha256(self) -> str:
         assert self.path is not None
         with open_binary(self.path) as stream:

@@ -8,12 +8,12 @@ from itertools import chain, islice
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints
+from lossalloc.arrays import Bools, Floats, Ints
 from lossalloc.errors import InputError
 from lossalloc.inputs.profiles.formats.table import Table
 from lossalloc.inputs.profiles.numbers import MOST_FAULTS, Fault, Numbers
 from lossalloc.inputs.profiles.times.headers import TimeColumns
-from lossalloc.inputs.profiles.times.stamps import DAY, Stamp, find_stamp, read_end, read_stamp, spell
+from lossalloc.inputs.profiles.times.stamps import DAY, YEARS, Stamp, find_stamp, read_end, read_stamp, spell
 from lossalloc.inputs.tables.cells import quote
 
 ABSENT = -(2**40)
@@ -30,16 +30,26 @@ class Entries:
 
     rows: Ints
     wall: Ints  # midnight, for a period
-    is_24_00: Ints
+    is_24_00: Bools
     offsets: Ints
-    counts: Ints | None  # the number of a period, or of a step from the source's `start`
-    end_wall: Ints | None
-    end_offsets: Ints | None
-    hours: Floats | None
+    counts: Ints | None = None  # the number of a period, or of a step from the source's `start`
+    end_wall: Ints | None = None
+    end_offsets: Ints | None = None
+    hours: Floats | None = None
 
     def take(self, indices: Ints, rows: Ints) -> "Entries":
         taken = {name: values[indices] for name, values in vars(self).items() if values is not None}
         return replace(replace(self, **taken), rows=rows)
+
+
+def stored_entries(table: Table, columns: TimeColumns) -> Entries | None:
+    """Without parsing any text, where one column is stored as times."""
+    seconds = table.timestamps(columns.first) if list(columns.positions) == ["time"] else None
+    earliest, latest = (np.datetime64(str(year), "s").astype(int) for year in (YEARS.start, YEARS.stop))
+    if seconds is None or not len(seconds) or seconds.min() < earliest or seconds.max() >= latest:
+        return None
+    offsets = np.full(len(seconds), 0 if table.zone(columns.first) else ABSENT)
+    return Entries(np.arange(len(seconds)) + 1, seconds, np.zeros(len(seconds), bool), offsets)
 
 
 def is_count(cell: object) -> bool:
