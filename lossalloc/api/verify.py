@@ -19,7 +19,7 @@ from lossalloc.settlement.procedure import settle_missing
 from lossalloc.settlement.revision.as_billed import as_billed
 from lossalloc.settlement.verification.adding_up import added_up
 from lossalloc.settlement.verification.findings import Check, Finding, Verification
-from lossalloc.settlement.verification.inputs import changed_inputs, changed_intervals
+from lossalloc.settlement.verification.inputs import changed_bid_prices, changed_inputs, changed_intervals
 from lossalloc.settlement.verification.recomputation import Recomputation, sampled_chunks
 from lossalloc.settlement.verification.restating import restated_differences
 
@@ -123,6 +123,7 @@ class _Verifier:
             intervals, chunks = changed_intervals(folder, prepared.profiles, prepared.fingerprints())
             self._suspects |= chunks
             findings += intervals
+        findings += changed_bid_prices(folder, prepared.job)
         self._record("inputs", "The hashes of the case, the spec and the profiles.", findings)
         self._why_not = "The profiles have other intervals than the folder."
         return prepared if is_same_period else None

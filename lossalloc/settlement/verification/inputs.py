@@ -3,14 +3,15 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from lossalloc.settlement.fingerprints import Fingerprints
 from lossalloc.settlement.finished import FinishedFolder
 from lossalloc.settlement.folder import MANIFEST, STATEMENT
-from lossalloc.settlement.job import Timeline
+from lossalloc.settlement.job import Job, Timeline
 from lossalloc.settlement.revision.changes import NONE, old_rows
 from lossalloc.settlement.statement import StatementProvenance
-from lossalloc.settlement.verification.findings import MOST_IN_A_TABLE, Finding
+from lossalloc.settlement.verification.findings import MOST_IN_A_TABLE, Finding, differing
 
 
 def changed_inputs(
@@ -55,6 +56,13 @@ def _changed_files(
     return findings or [
         Finding.of_file(of_all.file, "are the same files, but in another order or read otherwise")
     ]
+
+
+def changed_bid_prices(folder: FinishedFolder, job: Job) -> Iterator[Finding]:
+    """In format 1, neither a checksum nor a sum covers them."""
+    if folder.is_format_one and (bought := folder.statement.compensation):
+        prices = pd.DataFrame({"price": job.market.bids.price}).rename_axis("bid")
+        yield from differing(STATEMENT, "the bid's {} is not the spec's", bought.bids, prices)
 
 
 def changed_intervals(
