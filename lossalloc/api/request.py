@@ -102,7 +102,7 @@ def option_fault(name: str, text: str) -> str | None:
         return f"{name} is no option of a method. It belongs in the spec, under power_flow."
     if not faults:
         hint = did_you_mean(name, (option.name for option in known))
-        return f"no method has an option '{name}'.{hint} `lossalloc list` shows them all."
+        return f"no method has an option '{name}'.{hint} `lossalloc list METHOD` shows a method's options."
     return faults[0] if all(faults) else None
 
 

@@ -25,8 +25,10 @@ def main() -> None:
 
     \b
     To start:
-      lossalloc init case118 > spec.yaml
-      lossalloc run case118 spec.yaml
+      lossalloc init case39 -o spec.yaml
+      lossalloc run case39 spec.yaml
+
+    `run` is for one state of the grid, and `settle` for every interval of a period.
 
     CASE is a grid file or the name of a pandapower network. SPEC is a YAML file of transactions and bids.
 

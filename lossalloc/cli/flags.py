@@ -46,7 +46,7 @@ options = click.option(
     multiple=True,
     metavar="NAME=VALUE",
     callback=_as_mapping,
-    help="Overrides the spec's options. Repeatable; see `lossalloc list`.",
+    help="Overrides the spec's options. Repeatable; see `lossalloc list METHOD`.",
 )
 price = click.option("--price", type=float, help="Per MWh of loss: adds a cost to each share.")
 by = click.option(

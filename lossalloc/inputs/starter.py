@@ -15,7 +15,7 @@ OFFERS = 4
 
 _TEMPLATE = """\
 # A starter spec for {case}. The transactions and the bids are made up: put yours in their place.
-# Every key is optional. `lossalloc list` shows the methods and their options.
+# Every key is optional. `lossalloc list` shows the methods, and `lossalloc list METHOD` their options.
 
 method: {method}
 options:

@@ -18,8 +18,12 @@ from lossalloc.results import Detail
 RECONCILE = choice(
     "reconcile", ("scale", "none"), "Scale the shares to the AC loss, or leave the gap unallocated."
 )
-COUNTERFLOW = choice("counterflow", ("signed", "absolute", "zero"), "What becomes of negative shares.")
-GENERATOR_SHARE = number("generator_share", 0.5, 0, 1, "The part that generation bears.")
+COUNTERFLOW = choice(
+    "counterflow",
+    ("signed", "absolute", "zero"),
+    "Keep negative shares as credits, turn them into charges, or drop them.",
+)
+GENERATOR_SHARE = number("generator_share", 0.5, 0, 1, "The part of the loss that generation bears.")
 NETTING = switch("netting", True, "Net the generation and the load at each bus first.")
 
 
@@ -88,7 +92,7 @@ class Method:
     """
 
     name: str
-    summary: str
+    summary: str  # `list` shows its first sentence, for which there are 59 columns
     parties: str  # "transactions", "buses", or "either" if that depends on whether the spec has transactions
     options: tuple[Option, ...]
     allocate: Callable[[Study, Options], Allocation]

@@ -14,7 +14,11 @@ from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, a
 from lossalloc.methods.superposition import loss_weights, superpose
 from lossalloc.options import Options, choice
 
-CURRENT = choice("current", ("sending", "series"), "Which current of a branch is projected on.")
+CURRENT = choice(
+    "current",
+    ("sending", "series"),
+    "Share a branch's loss by the current at its sending end, or by that in its series impedance.",
+)
 
 
 def allocate(study: Study, options: Options) -> Allocation:
@@ -44,7 +48,7 @@ def _projection(state: State, admittance: Complexes) -> Complexes:
 
 METHOD = Method(
     "current-projection",
-    "By each bus's part in the branch currents (Ebrahimi and Ehsan).",
+    "By each bus's part in the branch currents. It follows Ebrahimi and Ehsan.",
     "buses",
     (CURRENT, RECONCILE, COUNTERFLOW),
     allocate,

@@ -81,7 +81,7 @@ def allocate(study: Study, options: Options) -> Allocation:
 
 METHOD = Method(
     "current-tracing",
-    "By following real and imaginary currents from sources to loads (Kirschen and Strbac).",
+    "By following currents from sources to loads, for feeders. It follows Kirschen and Strbac.",
     "buses",
     (GENERATOR_SHARE, PAIRS, RECONCILE, COUNTERFLOW),
     allocate,

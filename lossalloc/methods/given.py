@@ -23,7 +23,7 @@ def allocate(study: Study, options: Options) -> Allocation:
 
 METHOD = Method(
     "given",
-    "Each transaction's loss_mw from the spec, never scaled.",
+    "As given by each transaction's loss_mw in the spec. The shares are never scaled.",
     "transactions",
     (),
     allocate,

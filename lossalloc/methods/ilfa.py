@@ -46,7 +46,7 @@ def allocate(study: Study, options: Options) -> Allocation:
 
 METHOD = Method(
     "ilfa",
-    "By the loss that each transaction adds as all rise in turn, in small steps.",
+    "By the loss that each adds as all rise in small steps. They take turns to do so.",
     "transactions",
     (STEPS, TURNS, RECONCILE, COUNTERFLOW),
     allocate,

@@ -42,7 +42,7 @@ REFERENCE = Option(
     "reference",
     SPLIT,
     f"{', '.join((SPLIT, *KEYWORDS))} or a bus",
-    "Who takes back a marginal MW; split makes generation bear generator_share.",
+    "Who takes back a marginal MW. With split, generation bears generator_share of the loss.",
     _read_reference,
 )
 
@@ -104,7 +104,7 @@ def allocate(study: Study, options: Options) -> Allocation:
 
 METHOD = Method(
     "itl",
-    "By each bus's marginal loss in the AC power flow (incremental transmission loss).",
+    "By each bus's marginal loss, scaled to the actual loss. ITL means incremental transmission loss.",
     "buses",
     (REFERENCE, GENERATOR_SHARE, NETTING, RECONCILE, COUNTERFLOW),
     allocate,

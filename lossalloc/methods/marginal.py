@@ -73,7 +73,7 @@ def _read_reference(text: str) -> str:
 
 METHOD = Method(
     "marginal",
-    "Each bus pays its whole marginal loss, and the surplus is refunded to the load.",
+    "By the whole marginal loss, with the surplus refunded. The refund goes to the load.",
     "buses",
     (
         replace(

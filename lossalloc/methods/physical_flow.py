@@ -112,7 +112,7 @@ def _injection_mvar(state: State) -> Floats:
 
 METHOD = Method(
     "physical-flow",
-    "By each transaction's part in the flows (Tao and Gross).",
+    "By each transaction's part in the flows. It follows Tao and Gross.",
     "transactions",
     (OMEGA, RECONCILE, COUNTERFLOW),
     allocate,

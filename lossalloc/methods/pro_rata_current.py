@@ -31,7 +31,7 @@ def _currents(state: State, netting: bool) -> tuple[Floats, Floats]:
 
 METHOD = Method(
     "pro-rata-current",
-    "In proportion to the current that each bus injects or draws.",
+    "In proportion to the current that each bus feeds or draws.",
     "buses",
     (OPTIONAL_GENERATOR_SHARE, NETTING, RECONCILE, COUNTERFLOW),
     allocate,

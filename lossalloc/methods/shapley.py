@@ -26,7 +26,11 @@ DEFAULT_GOAL = Goal(fraction=0.001, mw=None)
 DEFAULT_EFFORT = 5 * 10**9  # flows times nodes: a few minutes
 
 OPTIONS = (
-    choice("players", ("transaction", "owner"), "Who joins as one: a transaction, or all those of an owner."),
+    choice(
+        "players",
+        ("transaction", "owner"),
+        "Each transaction joins alone, or all those of an owner join together.",
+    ),
     count("samples", None, 4, MOST_ORDERS, "Sample this many orders; with a precision, at most this many."),
     number(
         "precision", None, 1e-9, 1, "Sample until no standard error exceeds this part of the largest share."
@@ -90,7 +94,7 @@ def _sampled(game: Game, options: Options) -> Allocation:
 
 METHOD = Method(
     "shapley",
-    "By the loss that each transaction adds, averaged over all orders (Disfani et al.).",
+    "By the loss that each adds, averaged over all orders. It follows Disfani et al.",
     "transactions",
     OPTIONS,
     allocate,

@@ -146,7 +146,7 @@ def _multipliers(study: Study, injection_mw: Floats, factors: Floats, offsets: F
 
 METHOD = Method(
     "tlm",
-    "By published loss factors, with offsets that recover the actual loss (loss multipliers).",
+    "By published loss factors. Offsets recover the actual loss, as in transmission loss multipliers.",
     "buses",
     (GENERATOR_SHARE.with_default(0.45), NETTING, OFFSETS, TIME),
     allocate,

@@ -72,7 +72,7 @@ def allocate(study: Study, options: Options) -> Allocation:
 
 METHOD = Method(
     "tracing",
-    "By following the flows to their generators and loads (Bialek's proportional sharing).",
+    "By following the flows from generators to loads. This is Bialek's proportional sharing.",
     "buses",
     (GENERATOR_SHARE, NETTING, PAIRS, RECONCILE, COUNTERFLOW),
     allocate,

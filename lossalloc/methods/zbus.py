@@ -16,7 +16,7 @@ def allocate(study: Study, options: Options) -> Allocation:
 
 METHOD = Method(
     "zbus",
-    "By each bus's current and the bus impedance matrix (Conejo, Galiana and Kockar).",
+    "By each bus's current and the bus impedance matrix. It follows Conejo, Galiana and Kockar.",
     "buses",
     (RECONCILE, COUNTERFLOW),
     allocate,

@@ -181,7 +181,7 @@ def read_manifest(path: Path) -> dict[str, Any]:
         )
     if not is_sound:
         raise InputError(
-            f"{path}: this is no settlement: it has no sound {MANIFEST}. Check the folder's name."
+            f"{path}: this is no settlement: {MANIFEST} is missing or damaged. Check the folder's name."
         )
     return manifest
 

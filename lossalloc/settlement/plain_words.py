@@ -35,8 +35,8 @@ _METHODS = {
     "zbus": "Each bus bears the loss that its current causes, together with the currents of the others.",
     "current-projection": "Each bus bears each branch's loss by its part in the current that flows there.",
     "dsi": (
-        "All trades are raised together from zero, and each bears the loss that its own growth adds on the "
-        "way. The result does not depend on which generator balances the grid."
+        "Each sale from a generator to a load bears its power times the loss that one more unit of it "
+        "adds. The result does not depend on which generator balances the grid."
     ),
     "shapley": (
         "The transactions are added to the grid one after another. Each bears the loss that it adds, "

@@ -180,10 +180,25 @@ def test_common_slips_get_a_hint(arguments, hint):
     assert (done.exit_code, hint in done.stderr) == (2, True)
 
 
-def test_list_names_every_method_and_option():
-    text = invoke("list").stdout
-    names = [*METHODS, *(option.name for method in METHODS.values() for option in method.options)]
-    assert all(name in text for name in [*names, "refine", "case118"])
+def test_list_names_every_method_on_one_screen():
+    lines = invoke("list").stdout.splitlines()
+    assert len(lines) < 24
+    assert max(map(len, lines)) <= 80
+    assert {line.split()[0] for line in lines if line.startswith("  ")} == set(METHODS)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_list_shows_the_options_of_a_method(method):
+    text = invoke("list", method.upper()).stdout
+    assert all(f"  {option.name}: {option.takes}" in text for option in METHODS[method].options)
+    assert max(map(len, text.splitlines())) <= 80
+
+
+def test_list_shows_compensation_and_cases_and_refuses_the_rest():
+    assert "  refine: true or false (default: false)" in invoke("list", "compensation").stdout
+    assert "mv_oberrhein" in invoke("list", "cases").stdout
+    done = invoke("list", "case")
+    assert (done.exit_code, "Did you mean 'cases'?" in done.stderr) == (2, True)
 
 
 TRADE = "transactions:\n  - {mw: 10, sellers: 10, buyers: 59}\n"

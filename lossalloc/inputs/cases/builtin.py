@@ -38,7 +38,7 @@ def make_builtin(name: str) -> tuple[Any, list[str]]:
     if name not in makers:
         raise InputError(
             f"'{name}' is neither a file nor a built-in case.{did_you_mean(name, makers)} "
-            "`lossalloc list` names the built-in cases."
+            "`lossalloc list cases` names the built-in cases."
         )
     # The Kerber networks draw their cable types from the global generator.
     state = random.getstate()

@@ -165,7 +165,7 @@ def _notes(study: Study, costs: PoolCosts, tally: Tally, options: Options, is_un
 
 METHOD = Method(
     "incremental",
-    "Ramp contracts and a least-cost pool up from zero (Cuervo Franco and Galiana).",
+    "By raising contracts and a least-cost pool from zero. It follows Cuervo Franco and Galiana.",
     "transactions",
     OPTIONS,
     allocate,

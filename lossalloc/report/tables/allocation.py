@@ -98,4 +98,6 @@ def _allocation(result: Result) -> Table:
         gap = {"loss_mw": result.unallocated_mw, "cost": result.unallocated_mw * (result.price or 0)}
         footer.append(["Unallocated", *(gap.get(column.key) for column in table.columns[1:])])
     footer.append(sum_row("Total", table.columns, [*table.rows, *footer]))
+    if result.compensation is not None and result.price is not None:
+        table = replace(table, caption="This cost is all loss at the price, however it is covered.")
     return replace(table, footer=footer)

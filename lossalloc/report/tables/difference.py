@@ -19,7 +19,8 @@ def describe_difference(result: Difference) -> Document:
     digits = min(max(1 - math.floor(math.log10(result.tolerance or 1e-12)), 2), 12)
     columns = [Column("where", "Where"), Column("change", "Change")]
     columns += [Column(key, key.capitalize(), digits) for key in ("old", "new", "difference")]
-    table = Table("changes", "Changes", columns, [_row(change) for change in result.changes])
+    rows = [_row(change) for change in result.changes]
+    table = Table("changes", "Changes", columns, rows, data_only=not rows)
     return Document("Difference between two results", facts, [table], "changes", result.notes)
 
 
