@@ -10,7 +10,13 @@ from lossalloc.arrays import Bools, Complexes, Floats
 from lossalloc.errors import NoSolutionError
 from lossalloc.grid.jacobian import Jacobian, scheduled_power
 from lossalloc.grid.network import Dispatch, Network
-from lossalloc.grid.regulation import fixed_magnitude, next_limits, reactive_mismatch, stored_limits
+from lossalloc.grid.regulation import (
+    fixed_magnitude,
+    limit_side,
+    next_limits,
+    reactive_mismatch,
+    stored_limits,
+)
 from lossalloc.grid.starts import starting_points
 from lossalloc.grid.state import State
 
@@ -74,11 +80,9 @@ def _solve_within_limits(
 
 def limits_stand(network: Network, schedule: Complexes, voltage: Complexes, held: Bools) -> bool:
     """Whether `solve` would stop at this solution, where the machines not `held` are at a limit."""
-    nodes = network.nodes
     power = voltage * np.conj(network.admittance @ voltage) - scheduled_power(schedule, np.abs(voltage))
     output = power.imag * network.base_mva
-    side = np.where(nodes.q_max_mvar - output < output - nodes.q_min_mvar, 1.0, -1.0)
-    at_limit = side * (~held & ~np.isnan(nodes.voltage_setpoint))
+    at_limit = limit_side(network, held, output)
     return bool((next_limits(network, at_limit, voltage, output) == at_limit).all())
 
 

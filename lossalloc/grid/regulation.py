@@ -4,10 +4,18 @@
 that regulate one and the same node form a group, and supply Mvar in proportion to their `reactive_share`.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from lossalloc.arrays import Bools, Complexes, Floats, ratio, sum_by
+from lossalloc.errors import name_some
 from lossalloc.grid.network import Network, per_network
+from lossalloc.intervals import first_interval
+from lossalloc.notes import Note
+
+if TYPE_CHECKING:
+    from lossalloc.grid.state import State
 
 REACTIVE_LIMIT_MARGIN_MVAR = 1e-6
 RELEASE_MARGIN_PU = 1e-7
@@ -69,6 +77,36 @@ def stored_limits(network: Network) -> Floats:
     return upper - 1.0 * ((lack < -STORED_MARGIN_PU) & np.isfinite(nodes.q_min_mvar))
 
 
+def stuck_limit_notes(state: "State") -> list[Note]:
+    """On machines that stay at a limit although they should regulate again. It takes a block too."""
+    network, nodes, settings = state.network, state.network.nodes, state.network.settings
+    if not (settings.reactive_limits and settings.releases_limits):
+        return []
+    excess = np.abs(state.voltage[..., nodes.regulated_node]) - nodes.voltage_setpoint
+    overshoot = limit_side(network, state.held, state.unscheduled_mva.imag) * excess
+    is_stuck = (overshoot > STORED_MARGIN_PU) & _has_range(network)
+    if not is_stuck.any():
+        return []
+    at = first_interval(is_stuck)
+    text = (
+        f"The machines at bus {name_some(nodes.label[is_stuck[at]])} stay at a reactive limit although the "
+        "voltage has passed their set-point, as the power flow does not settle once they regulate again. "
+        "Another program may find another state and loss: check their limits and set-points."
+    )
+    return [Note("stuck at a reactive limit", text, at)]
+
+
+def limit_side(network: Network, held: Bools, output_mvar: Floats) -> Floats:
+    """By node: 1 at the upper limit, -1 at the lower and else 0, in a solution."""
+    nodes = network.nodes
+    side = np.where(nodes.q_max_mvar - output_mvar < output_mvar - nodes.q_min_mvar, 1.0, -1.0)
+    return side * (~held & ~np.isnan(nodes.voltage_setpoint))
+
+
+def _has_range(network: Network) -> Bools:
+    return network.nodes.q_max_mvar - network.nodes.q_min_mvar > REACTIVE_LIMIT_MARGIN_MVAR
+
+
 def _could_regulate(
     network: Network, at_limit: Floats, held: Bools, voltage: Complexes, output_mvar: Floats
 ) -> Bools:
@@ -77,8 +115,8 @@ def _could_regulate(
     overshoot = at_limit * (np.abs(voltage[nodes.regulated_node]) - nodes.voltage_setpoint)
     surplus = at_limit * (output_mvar - _by_share(network, held, output_mvar))
     has_help = is_fixed(network, held)[nodes.regulated_node]
-    has_range = nodes.q_max_mvar - nodes.q_min_mvar > REACTIVE_LIMIT_MARGIN_MVAR
-    return has_range & np.where(has_help, surplus > REACTIVE_LIMIT_MARGIN_MVAR, overshoot > RELEASE_MARGIN_PU)
+    has_room = np.where(has_help, surplus > REACTIVE_LIMIT_MARGIN_MVAR, overshoot > RELEASE_MARGIN_PU)
+    return _has_range(network) & has_room
 
 
 def _by_share(network: Network, held: Bools, output: Floats) -> Floats:

@@ -12,7 +12,8 @@ from lossalloc.grid.network import DEAD, Network
 
 # The stored solution comes first: it tells which of a stressed grid's solutions is the real one.
 STARTS = ("case", "dc", "flat")
-MOST_BUSES_WITHOUT_VOLTAGE = 0.1
+# Of all buses. The voltage of one without injection follows exactly from its neighbours.
+MOST_BUSES_WITHOUT_VOLTAGE, MOST_INJECTING_WITHOUT_VOLTAGE = 0.5, 0.1
 
 
 def starting_points(network: Network, injection: Floats) -> Iterator[tuple[str, Complexes]]:
@@ -48,23 +49,28 @@ def _slack_angle(network: Network) -> Floats:
 
 
 def stored_voltage(network: Network) -> Complexes | None:
-    """The voltages saved with the case, if nearly every bus has one.
+    """The voltages saved with the case, if most buses have one, and nearly all with an injection.
 
     The other nodes, such as star points and open line ends, get what follows from their neighbours.
     """
     nodes, voltage = network.nodes, network.nodes.stored_voltage.copy()
     missing = ~np.isfinite(voltage) | (voltage == 0)
-    if missing[network.bus_to_node.indices].mean() > MOST_BUSES_WITHOUT_VOLTAGE:
-        return None
     if not missing.any():
         return voltage
+    power, of_bus = network.schedule(network.dispatch).sum(axis=0), network.bus_to_node.indices
+    injects = (power != 0) | ~np.isnan(nodes.voltage_setpoint)
+    if (
+        missing[of_bus].mean() > MOST_BUSES_WITHOUT_VOLTAGE
+        or (missing & injects)[of_bus].mean() > MOST_INJECTING_WITHOUT_VOLTAGE
+    ):
+        return None
     voltage[missing] = 0
     rows = network.admittance[missing]
     try:
         inner = splu(rows[:, missing].tocsc())
     except RuntimeError:
         return None
-    inflow, power = -(rows @ voltage), network.schedule(network.dispatch).sum(axis=0)[missing]
+    inflow, power = -(rows @ voltage), power[missing]
     found = inner.solve(inflow)
     with np.errstate(all="ignore"):
         for _ in range(5 if power.any() else 0):

@@ -88,7 +88,8 @@ class StoredState:
             f"{stored_mw:.5g} MW of the solved state stored in the case."
         )
         places = [*self._unbalanced_buses(), *self._moved_voltages(solved), *self._branches(solved)]
-        return " ".join([finding, *places])
+        closing = "What is allocated is the loss of the case's data, and not that of its stored state."
+        return " ".join([finding, *places, closing])
 
     def _other_losses(self, solved: State) -> Iterator[str]:
         """An operator who takes the loss as generation less load has these in it."""

@@ -99,6 +99,10 @@ def decode_text(data: bytes, name: str, *, strict: bool = False) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def unpacked_limit(packed_bytes: int) -> int:
+    return min(MOST_ARCHIVE_BYTES, max(HARMLESS_ARCHIVE_BYTES, MOST_ARCHIVE_RATIO * packed_bytes))
+
+
 def check_archive(source: bytes | str | os.PathLike[str], name: str) -> None:
     """Refuse a zip file (xlsx is one) that is damaged or unpacks to an unreasonable size.
 
@@ -120,8 +124,7 @@ def check_archive(source: bytes | str | os.PathLike[str], name: str) -> None:
     if len(members) > MOST_ARCHIVE_MEMBERS:
         raise InputError(f"{name}: holds {len(members):,} files; the limit is {MOST_ARCHIVE_MEMBERS:,}.")
     unpacked = sum(member.file_size for member in members)
-    limit = min(MOST_ARCHIVE_BYTES, max(HARMLESS_ARCHIVE_BYTES, MOST_ARCHIVE_RATIO * packed))
-    if unpacked > limit:
+    if unpacked > (limit := unpacked_limit(packed)):
         raise InputError(
             f"{name}: unpacks to {unpacked / MEGABYTE:,.0f} MB; "
             f"the limit for an archive of its size is {limit / MEGABYTE:,.0f} MB."

@@ -1,5 +1,8 @@
 """Every method. A line here puts it into run, compare, settle, list and the shared property tests."""
 
+from dataclasses import replace
+
+from lossalloc.grid.regulation import stuck_limit_notes
 from lossalloc.market.study import Study
 from lossalloc.methods import (
     current_projection,
@@ -54,4 +57,6 @@ def allocate(method: Method, study: Study, options: Options) -> Allocation:
     def of(study: Study) -> Allocation:
         return with_exemptions(adjust(method.allocate(study, options), study, options), study, method.name)
 
-    return no_load.share_apart(method, study, options, of) if no_load.is_shared_apart(options) else of(study)
+    is_apart = no_load.is_shared_apart(options)
+    allocation = no_load.share_apart(method, study, options, of) if is_apart else of(study)
+    return replace(allocation, notes=(*stuck_limit_notes(study.state), *allocation.notes))

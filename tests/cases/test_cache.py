@@ -1,11 +1,13 @@
 """A repeated run reads no case, and nothing that befalls the cache changes a result."""
 
+import errno
 import os
 import shutil
 import subprocess
 import sys
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import pytest
 from click.testing import CliRunner
@@ -109,6 +111,15 @@ def test_a_damaged_entry_is_rebuilt(saved, folder, damage):
     )
     assert printed(path) == expected
     assert entry.read_bytes() == sound
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS])
+def test_a_failed_write_changes_nothing_and_leaves_nothing(saved, folder, monkeypatch, code):
+    expected = printed(path := saved("a.m", CASE9))
+    shutil.rmtree(folder)
+    monkeypatch.setattr(os, "fsync", Mock(side_effect=OSError(code, os.strerror(code))))
+    assert printed(path) == expected
+    assert not list(folder.iterdir())
 
 
 def test_a_folder_that_cannot_be_made_changes_nothing(saved, folder):

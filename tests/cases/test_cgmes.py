@@ -156,12 +156,40 @@ def test_the_stored_voltages_tell_the_sign_of_a_positive_b(sign):
     assert Solved(step_down(b=1e-4).store(A=225, B=voltage)).kv["B"] == close_to(voltage)
 
 
-@pytest.mark.parametrize("kind", ["SeriesCompensator", "EquivalentBranch", "ACLineSegment"])
+@pytest.mark.parametrize("kind", ["SeriesCompensator", "ACLineSegment"])
 @pytest.mark.parametrize(("ohm", "kv"), [(-1 - 10j, 220), (-1 - 10j, 225), (0j, 220), (0j, 225)])
 def test_negative_and_zero_impedances_between_any_base_voltages(kind, ohm, kv):
     model = feeder().node("C", kv).set("D.1", "TP", TopologicalNode="C")
     model.equipment(kind, "S", "B", "C", r=ohm.real, x=ohm.imag)
     assert Solved(model).loss == close_to(feeder_loss(ohm=5 + 25j + ohm))
+
+
+@pytest.mark.parametrize(("kv", "own_kv"), [(220, 110), (110, 220), (110, 110), (110, None)])
+@pytest.mark.parametrize("ohm", [2 + 20j, -1 - 10j])
+def test_an_equivalent_branch_transforms_between_its_base_voltages(kv, own_kv, ohm):
+    model = feeder().node("unused", 110).node("C", kv).set("D.1", "TP", TopologicalNode="C")
+    base = {"BaseVoltage": f"{own_kv} kV"} if own_kv else {}
+    referred = ohm * (own_kv / 220) ** 2 if own_kv and kv != 220 else ohm
+    solved = Solved(
+        model.equipment("EquivalentBranch", "S", "B", "C", r=referred.real, x=referred.imag, **base)
+    )
+    assert solved.kv["C"] == close_to(far_end_kv(150 + 50j, ohm=5 + 25j + ohm) * kv / 220)
+    assert ("transforms" in solved.notes) == (kv != 220)
+
+
+def test_without_stored_voltages_the_doubtful_readings_get_a_note():
+    assert "joins different voltage levels" in Solved(feeder().node("B", 260)).notes
+    assert "read as capacitive" in Solved(step_down(b=1e-4)).notes
+    assert not Solved(feeder().node("B", 225)).notes + Solved(step_down(b=-1e-4)).notes
+
+
+def test_nodes_without_injection_need_no_stored_voltage(saved):
+    model = feeder().node("C", 220).set("D.1", "TP", TopologicalNode="C")
+    model.equipment("ACLineSegment", "M", "B", "C", r=1, x=5).store(
+        A=225, C=far_end_kv(150 + 50j, ohm=6 + 30j)
+    )
+    result = lossalloc.run(saved("model.zip", zipped(model.files())), method="pro-rata")
+    assert result.stored_loss_mw == close_to(feeder_loss(ohm=6 + 30j))
 
 
 def test_a_series_capacitor_that_the_stored_state_bypasses():
@@ -249,7 +277,7 @@ def test_a_machine_whose_control_is_off_keeps_its_mvar(key, switch):
     assert Solved(model).loss == close_to(feeder_loss(110 + 40j))
 
 
-def test_reactive_limits_come_from_the_curve_and_hold_unless_the_stored_state_breaks_them():
+def test_reactive_limits_come_from_the_curve_and_hold_even_if_the_stored_state_breaks_them():
     model = feeder().machine("H", "B", 224_000, p=40, minQ=0, maxQ=0)
     assert abs(Solved(model).kv["B"]) == close_to(224)
     model.add("ReactiveCapabilityCurve", "curve").set("H", "EQ", InitialReactiveCapabilityCurve="curve")
@@ -257,8 +285,11 @@ def test_reactive_limits_come_from_the_curve_and_hold_unless_the_stored_state_br
         model.add("CurveData", f"at {mw}", Curve="curve", xvalue=mw, y1value=-mvar, y2value=mvar)
     assert Solved(model).loss == close_to(feeder_loss(110 + 30j))
     solved = Solved(model.add("SvPowerFlow", "flow", "SV", Terminal="H.1", p=-40, q=-70))
+    assert solved.loss == close_to(feeder_loss(110 + 30j))
+    assert "reactive_limits: false" in solved.notes
+    solved = Solved(model.set("D", q=900))
     assert abs(solved.kv["B"]) == close_to(224)
-    assert "limits are off" in solved.notes
+    assert "they are off here too" in solved.notes
 
 
 def test_each_island_has_one_slack():

@@ -8,8 +8,9 @@ import pytest
 
 import lossalloc
 from lossalloc.errors import InputError
+from lossalloc.inputs import files
 from lossalloc.inputs.cases import cgmes
-from lossalloc.inputs.cases.cgmes import documents
+from lossalloc.inputs.cases.cgmes import documents, rdf
 from tests.cases.cgmes_models import feeder, feeder_loss, zipped
 
 FILES = feeder().files()
@@ -99,6 +100,7 @@ REFUSED = {
     "a.zip: not an xlsx or zip": FILES | {"a.zip": "text"},
     "EQ.xml: cannot be read as XML: .* line": FILES | {"EQ.xml": FILES["EQ.xml"][:-40]},
     "declares a document type": each("<rdf:RDF", '<!DOCTYPE a [<!ENTITY five "5">]><rdf:RDF'),
+    "deeper than the limit of 32": each("</rdf:RDF>", "<a>" * 32 + "<b/>" + "</a>" * 32 + "</rdf:RDF>"),
     "holds changes to a model": each("md:FullModel", "md:DifferenceModel"),
     "ACLineSegment L: r is '5,1'": each(".r>5<", ".r>5,1<"),
     "ACLineSegment L: x is missing": each("Segment.x>", "Segment.x0>"),
@@ -110,6 +112,24 @@ REFUSED = {
 def test_refusals(saved, message):
     with pytest.raises(InputError, match=message):
         run(saved("model.zip", zipped(REFUSED[message])))
+
+
+def test_nested_zip_files_share_the_limits_on_ratio_and_members(saved, monkeypatch):
+    monkeypatch.setattr(files, "HARMLESS_ARCHIVE_BYTES", 2**20)
+    padding = {f"{number}.zip": zipped({"a.xml": " " * 900_000}) for number in range(4)}
+    with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
+        run(saved("model.zip", zipped(FILES | padding)))
+    monkeypatch.setattr(documents, "MOST_ARCHIVE_MEMBERS", 2 * len(FILES))
+    with pytest.raises(InputError, match="more files than the limit"):
+        run(saved("model.zip", zipped({"a.zip": zipped(FILES), "b.zip": zipped(FILES)})))
+
+
+def test_the_limit_on_tags_is_one_objects(saved, monkeypatch):
+    monkeypatch.setattr(rdf, "MOST_TAGS_IN_OBJECT", 20_000)
+    tags = "<b/>" * 40_000
+    assert run(saved("model.zip", zipped(each("</rdf:RDF>", f"{tags}</rdf:RDF>"))))
+    with pytest.raises(InputError, match="more tags than the limit"):
+        run(saved("model.zip", zipped(each("</rdf:RDF>", f"<a>{tags}</a></rdf:RDF>"))))
 
 
 def test_the_size_limit_counts_all_levels_and_folders(saved, tmp_path, monkeypatch):

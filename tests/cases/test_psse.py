@@ -1,6 +1,7 @@
 """PSS/E RAW, against the format's own equations, PYPOWER, and files that say one thing in two ways."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import powerio
@@ -10,6 +11,8 @@ from scipy.optimize import brentq
 
 import lossalloc
 from lossalloc.errors import InputError
+from lossalloc.grid.building import build_network
+from lossalloc.grid.newton import solve
 from lossalloc.inputs.cases import psse
 from lossalloc.inputs.cases.psse import sections
 from lossalloc.inputs.cases.psse.records import split_fields
@@ -355,3 +358,57 @@ def test_refusals(text, message):
 def test_the_number_of_lines_is_limited():
     with pytest.raises(InputError, match="more lines than the limit"):
         grid_of(RAW + "\n" * sections.MOST_LINES)
+
+
+def with_solution(text, state):
+    for bus, voltage in enumerate(state.voltage[:3], 1):
+        stored = f"{abs(voltage):.5f},{np.angle(voltage, deg=True):.4f}"
+        text = re.sub(rf"(?m)^({bus},'B{bus}',110,\d,1,1,1),1.0,0.0", rf"\1,{stored}", text)
+    return text
+
+
+@pytest.mark.parametrize("solved_by", ["PSS/E", "another program", None])
+def test_the_stored_state_tells_whether_a_machine_at_a_load_bus_runs(saved, solved, solved_by):
+    text = with_records(RADIAL, generator="2,'1',30,10")
+    state = solved(RADIAL if solved_by == "PSS/E" else text)
+    result = lossalloc.run(saved("case.raw", with_solution(text, state) if solved_by else text))
+    assert result.total_loss_mw == pytest.approx(state.loss_mw)
+    assert (result.total_loss_mw == pytest.approx(RADIAL_LOSS_MW, abs=1e-4)) == (solved_by == "PSS/E")
+    assert ("are left out" if solved_by == "PSS/E" else "feed in their PG") in result.notes[0]
+
+
+def test_a_star_point_at_its_default_voltage_does_not_spoil_the_stored_state(saved, solved):
+    text = with_records(RADIAL, transformer="1,2,3,'1'\n0.01,0.1,100,0.02,0.2,100,0.03,0.3,100,1,0\n1\n1\n1")
+    result = lossalloc.run(saved("case.raw", with_solution(text, solved(text))))
+    assert result.stored_loss_mw == pytest.approx(result.total_loss_mw, rel=1e-3)
+
+
+@pytest.mark.parametrize("third", [0, 2])
+@pytest.mark.parametrize(
+    ("unit", "winding", "own", "values"),
+    [
+        (1, "{},0,0,0,0,0,1,3,1.1,0.9,1.1,0.9,5,1", (1.00001, 3), {1: 0.9, 4: 1.05}),
+        (2, "{},0,0,0,0,0,-1,3,121,99,1.1,0.9,5,1", (112.2, 3.4), {1: 99, 5: 121}),
+        (1, "1.02,0,{},0,0,0,3,0,10,-10,50,40,21,2", (2, 13), {1: -10, 14: 3}),
+    ],
+    ids=["ratio", "kV between two positions", "angle"],
+)
+def test_a_tap_position_equals_the_file_with_that_ratio(solved, third, unit, winding, own, values):
+    def text(value):
+        other = "\n" + ("110" if unit == 2 else "1")
+        impedances = "0.01,0.1,100,0.02,0.15,100,0.015,0.12,100"
+        device = f"1,3,{third},'1',{unit}\n{impedances}\n{winding.format(value)}{other * (2 if third else 1)}"
+        return with_records(RADIAL, transformer=device, impedance="1,0.9,1.3,1.1,0.8\n2,-10,1.5,0,1,10,1.4")
+
+    grid = grid_of(text(own[0]))
+    assert grid.tap_changers.position.tolist() == [own[1]]
+    for position, value in {own[1]: own[0], **values}.items():
+        moved = replace(grid, tap_changers=grid.tap_changers.with_columns(position=[position]))
+        ours = solve(build_network(moved).network)
+        np.testing.assert_allclose(ours.voltage, solved(text(value)).voltage, atol=1e-9)
+
+
+@pytest.mark.parametrize("control", ["0,0,1.1,0.9,1.1,0.9,33", "1,0,1,1,1.1,0.9,33", "1,0,1.1,0.9,1,1,9999"])
+def test_a_winding_without_control_or_steps_has_no_tap_positions(control):
+    device = f"1,3,0,'1'\n0.01,0.1\n1.02,0,0,0,0,0,{control}\n1"
+    assert not len(grid_of(with_records(RADIAL, transformer=device)).tap_changers)

@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
+from lossalloc.grid import newton
 from lossalloc.grid.batch import solver
 from lossalloc.grid.batch.combinations import Combinations
 from lossalloc.grid.newton import solve
+from lossalloc.grid.regulation import stuck_limit_notes
 from lossalloc.grid.sensitivity import branch_derivatives, marginals
+from lossalloc.grid.state import State
 from lossalloc.methods.dsi.sweeps import Sweeps
+from lossalloc.methods.registry import METHODS, allocate
 from tests.support.nets import ring, shipped, study_of
 
 A, B, C, D, E = range(5)
@@ -94,6 +98,20 @@ def test_a_machine_leaves_its_limit_only_where_the_setting_says_so(plain):
     assert stuck.unscheduled_mva.imag[[C, D]] == pytest.approx([5, -5])
     assert abs(stuck.voltage[D]) < 0.99
     assert (abs(released.voltage[D]), released.unscheduled_mva.imag[C]) == pytest.approx((1, 5))
+
+
+def test_a_machine_that_cannot_be_released_gets_a_note(plain, monkeypatch):
+    network = fighting(plain, True)
+    sound = solve(network)
+    monkeypatch.setattr(newton, "MOST_RELEASES", 0)
+    stuck = solve(network)
+    assert not stuck_limit_notes(sound) + stuck_limit_notes(solve(fighting(plain, False)))
+    study, method = replace(study_of(ring()), state=stuck), METHODS["pro-rata"]
+    options = {option.name: option.default for option in method.options}
+    assert "bus D stay at a reactive limit" in allocate(method, study, options).notes[0]
+    voltage, held = np.array([sound.voltage, stuck.voltage]), np.array([sound.held, stuck.held])
+    block = State(network, network.dispatch, voltage, held)
+    assert stuck_limit_notes(block)[0].at == (1,)
 
 
 def test_a_target_out_of_reach_is_met_at_the_limit_of_the_stored_solution(plain):

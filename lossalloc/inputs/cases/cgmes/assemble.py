@@ -63,8 +63,8 @@ def describe(model: Model) -> Grid:
     grid = best_reading(grid, equipment, list(transformers.changers), model)
     grid = operation.with_stored_converter_power(grid, equipment, model)
     grid = with_slacks(grid, equipment, topology)
-    grid = operation.with_limits_as_stored(grid, equipment, model)
     grid = operation.with_slack_shared_as_stored(grid, equipment, model)
+    grid = operation.with_limits_if_solvable(grid, equipment, model)
     return replace(grid, dc_lines=_dc_lines(grid.elements))
 
 

@@ -17,18 +17,18 @@ def base_voltages(
 ) -> list[float]:
     """A node without one takes that of its equipment, or else of a neighbour."""
     kv = [
-        _nominal_kv(node) or _nominal_kv(voltage_level(node)) or _nominal_kv(whole)
+        nominal_kv(node) or nominal_kv(voltage_level(node)) or nominal_kv(whole)
         for node, whole in zip(nodes, topological, strict=True)
     ]
     neighbours: dict[int, list[int]] = defaultdict(list)
     for equipment, ends in buses.items():
         for bus in ends if equipment.kind != "PowerTransformer" else ():
-            kv[bus] = kv[bus] or _nominal_kv(equipment)
+            kv[bus] = kv[bus] or nominal_kv(equipment)
             neighbours[bus] += [other for other in ends if other != bus]
     _spread(kv, neighbours)
     for bus, end in transformer_ends:
         if bus != NONE:
-            kv[bus] = kv[bus] or _nominal_kv(end) or end.positive("ratedU", 0)
+            kv[bus] = kv[bus] or nominal_kv(end) or end.positive("ratedU", 0)
     _spread(kv, neighbours)
     for bus, others in neighbours.items():
         if others and not kv[bus]:
@@ -41,7 +41,7 @@ def voltage_level(node: Resource) -> Resource | None:
     return container.link("VoltageLevel") if container and container.kind == "Bay" else container
 
 
-def _nominal_kv(resource: Resource | None) -> float:
+def nominal_kv(resource: Resource | None) -> float:
     base = resource.link("BaseVoltage") if resource else None
     return base.positive("nominalVoltage", 0) if base else 0.0
 

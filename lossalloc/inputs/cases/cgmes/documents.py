@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from lossalloc.errors import InputError
-from lossalloc.inputs.files import MEGABYTE, MOST_ARCHIVE_MEMBERS, check_archive, read_bytes
+from lossalloc.inputs.files import MEGABYTE, MOST_ARCHIVE_MEMBERS, check_archive, read_bytes, unpacked_limit
 
 MAX_ZIP_DEPTH = 3  # a model's zip often holds one zip for each profile
 MAX_UNPACKED_BYTES = 2048 * MEGABYTE
@@ -23,7 +23,8 @@ class Document:
 
 def unpack(data: bytes, name: str) -> list[Document]:
     """Level by level and then by name. The indices of buses and elements follow from this order."""
-    documents, pending, size = [], deque([(data, name, 1)]), 0
+    documents, pending, size, count = [], deque([(data, name, 1)]), 0, 0
+    limit = min(MAX_UNPACKED_BYTES, unpacked_limit(len(data)))  # for all levels, whose ratios multiply
     while pending:
         packed, place, depth = pending.popleft()
         if depth > MAX_ZIP_DEPTH:
@@ -31,7 +32,9 @@ def unpack(data: bytes, name: str) -> list[Document]:
         check_archive(packed, place)
         with zipfile.ZipFile(io.BytesIO(packed)) as archive:
             members = [member for member in archive.infolist() if _is_wanted(member.filename)]
-            _check_size(size := size + sum(member.file_size for member in members), name)
+            _check_size(size := size + sum(member.file_size for member in members), limit, name)
+            if (count := count + len(members)) > MOST_ARCHIVE_MEMBERS:
+                raise InputError(f"{name}: holds more files than the limit of {MOST_ARCHIVE_MEMBERS:,}.")
             for member in sorted(members, key=lambda member: member.filename):
                 if member.filename.lower().endswith(".zip"):
                     pending.append((archive.read(member), f"{place}, {member.filename}", depth + 1))
@@ -53,7 +56,7 @@ def pack_folder(name: str) -> bytes:
     wanted = sorted(inner for inner, path in paths.items() if _is_wanted(inner) and path.is_file())
     if not wanted:
         raise InputError(f"{name}: this is a folder without CGMES profiles. Name a case file in it.")
-    _check_size(sum(paths[inner].stat().st_size for inner in wanted), name)
+    _check_size(sum(paths[inner].stat().st_size for inner in wanted), MAX_UNPACKED_BYTES, name)
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         for inner in wanted:
             member = zipfile.ZipInfo(inner.encode(errors="replace").decode())
@@ -68,6 +71,6 @@ def _is_wanted(name: str) -> bool:
     return name.lower().endswith(SUFFIXES) and not is_macos_metadata
 
 
-def _check_size(size: int, name: str) -> None:
-    if size > MAX_UNPACKED_BYTES:
-        raise InputError(f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // MEGABYTE:,} MB.")
+def _check_size(size: int, limit: int, name: str) -> None:
+    if size > limit:
+        raise InputError(f"{name}: unpacks to more than the limit of {limit // MEGABYTE:,} MB.")

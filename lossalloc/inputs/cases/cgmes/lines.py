@@ -2,6 +2,7 @@
 
 from lossalloc.grid.description import NONE
 from lossalloc.inputs.cases.cgmes import stored
+from lossalloc.inputs.cases.cgmes.base_voltages import nominal_kv
 from lossalloc.inputs.cases.cgmes.equipment import LINES, SWITCHES, by_identifier, is_closed, is_in_service
 from lossalloc.inputs.cases.cgmes.model import Resource
 from lossalloc.inputs.cases.cgmes.ratings import rating_mva
@@ -50,7 +51,11 @@ def _line(line: Resource, topology: Topology) -> Row:
     ports = topology.ports_of(line, 2)
     row = two_ends(line, *ports)
     from_kv, to_kv = topology.base_kv[row["from_bus"]], topology.base_kv[row["to_bus"]]
-    base_ohm = from_kv**2 / BASE_MVA
+    # A line transforms nothing. What a reduction leaves of a grid may stand for transformers too, but not
+    # at a border, whose base voltage is only a convention.
+    at_border = any("_BD" in topology.nodes[row[end]].profile for end in ("from_bus", "to_bus"))
+    transforms = line.kind == "EquivalentBranch" and from_kv != to_kv and not at_border
+    base_ohm = (_own_kv(line, from_kv) if transforms else from_kv) ** 2 / BASE_MVA
     needed = None if row["in_service"] else 0
     forward = complex(line.number("r", needed), line.number("x", needed))
     backward = complex(line.number("r21", forward.real), line.number("x21", forward.imag)) or forward
@@ -62,8 +67,18 @@ def _line(line: Resource, topology: Topology) -> Row:
         "is_jumper": not forward,
         "from_shunt": shunt,
         "to_shunt": shunt,
-        "to_ratio": from_kv / to_kv,  # a line transforms nothing: this only changes the base
+        "to_ratio": 1 if transforms else from_kv / to_kv,
         "rating_mva": min(
             map(rating_mva, (ports[0].terminal, ports[1].terminal, line), (from_kv, to_kv, from_kv))
         ),
     }
+
+
+def _own_kv(equivalent: Resource, from_kv: float) -> float:
+    """The voltage that an equivalent branch's ohms refer to."""
+    own_kv = nominal_kv(equivalent)
+    basis = "its BaseVoltage" if own_kv else "its first end, as it has no BaseVoltage"
+    equivalent.model.remark(
+        f"{{}} transforms between the base voltages of its ends. Its ohms refer to {basis}.", equivalent
+    )
+    return own_kv or from_kv

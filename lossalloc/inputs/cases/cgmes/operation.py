@@ -4,12 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from lossalloc.errors import NoSolutionError
+from lossalloc.grid.building import build_network
 from lossalloc.grid.building.set_points import reactive_range_mvar
 from lossalloc.grid.description import Grid
-from lossalloc.inputs.cases.cgmes.balance import stored_injection
+from lossalloc.grid.newton import solve
+from lossalloc.inputs.cases.balance import stored_injection
 from lossalloc.inputs.cases.cgmes.direct_current import CONVERTERS
 from lossalloc.inputs.cases.cgmes.model import Model, Resource
 from lossalloc.inputs.cases.cgmes.slack import SOURCES, balancing_mw
+from lossalloc.inputs.cases.slack import with_missing_slack
 
 SCHEDULE_TOLERANCE, NEGLIGIBLE_MW = 0.03, 0.1
 LIMIT_MARGIN_MVAR = 0.5
@@ -22,7 +26,7 @@ def with_stored_converter_power(grid: Grid, equipment: list[Resource], model: Mo
     unknown = np.flatnonzero(is_converter & np.isnan(elements.stored_mva))
     if not len(unknown):
         return grid
-    injection, bus_node = stored_injection(grid, model)
+    injection, bus_node = stored_injection(grid, model.name)
     node = bus_node[elements.bus]
     is_other = elements.in_service & ((elements.kind != "shunt") | elements.holds_voltage)
     is_other[unknown] = False
@@ -40,8 +44,11 @@ def with_stored_converter_power(grid: Grid, equipment: list[Resource], model: Mo
     return replace(grid, elements=elements.with_values(told, power_mva=power, voltage_setpoint=np.nan))
 
 
-def with_limits_as_stored(grid: Grid, equipment: list[Resource], model: Model) -> Grid:
-    """Reactive limits are on, unless more machines are stored beyond a limit than at one."""
+def with_limits_if_solvable(grid: Grid, equipment: list[Resource], model: Model) -> Grid:
+    """If more machines are stored beyond a reactive limit than at one, the file's tool enforced none.
+
+    They hold all the same, unless that would refuse a model which its owner has solved.
+    """
     elements = grid.elements
     least, most = reactive_range_mvar(grid)
     rows = np.flatnonzero(
@@ -51,13 +58,27 @@ def with_limits_as_stored(grid: Grid, equipment: list[Resource], model: Model) -
     beyond = rows[excess > LIMIT_MARGIN_MVAR]
     if len(beyond) <= (np.abs(excess) <= LIMIT_MARGIN_MVAR).sum():
         return grid
+    holds = _has_solution(grid, model)
+    outcome = (
+        "Here they hold, unless the spec has `power_flow: {{reactive_limits: false}}`."
+        if holds
+        else "The model has no solution within its limits, so they are off here too."
+    )
     for row in beyond:
         model.remark(
-            "The stored state breaks the reactive limits of {}, so limits are off, as they were in the "
-            "file's own tool, unless the spec has `power_flow: {{reactive_limits: true}}`.",
+            f"The stored state breaks the reactive limits of {{}}, so its tool ignored them. {outcome}",
             equipment[row],
         )
-    return replace(grid, defaults=replace(grid.defaults, reactive_limits=False))
+    return replace(grid, defaults=replace(grid.defaults, reactive_limits=holds))
+
+
+def _has_solution(grid: Grid, model: Model) -> bool:
+    grid = with_missing_slack(grid, grid.buses.name, None)[0]
+    try:
+        solve(build_network(grid, model.name).network)
+    except NoSolutionError:
+        return False
+    return True
 
 
 def with_slack_shared_as_stored(grid: Grid, equipment: list[Resource], model: Model) -> Grid:

@@ -16,6 +16,8 @@ from lossalloc.inputs.files import detect_encoding
 RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 ID, ABOUT, RESOURCE = RDF + "ID", RDF + "about", RDF + "resource"
 CHUNK_BYTES = 2**16
+MOST_LEVELS = 32  # CGMES has five at most
+MOST_TAGS_IN_OBJECT = 1_000_000  # the largest object is an island, which lists its nodes
 # A word of the profile's address, and its short name. Profiles are merged in this order.
 PROFILES = {
     "EquipmentCore": "EQ",
@@ -121,6 +123,7 @@ def _objects(document: Document, name: str) -> Iterator[ElementTree.Element]:
     builder = _TreeWithoutEntities()
     holder = builder.start("document", {})
     parser = ElementTree.XMLParser(target=builder)
+    open_tags = 0  # since an object was last completed
     try:
         for text in _text(document.data):
             parser.feed(text)
@@ -128,6 +131,8 @@ def _objects(document: Document, name: str) -> Iterator[ElementTree.Element]:
                 root = holder[0]
                 if root.tag != RDF + "RDF":
                     return
+                open_tags = text.count("<") + open_tags * (len(root) < 2)
+                _check_shape(root, open_tags)
                 yield from root[:-1]  # the last may be incomplete
                 del root[:-1]
         parser.close()
@@ -136,6 +141,17 @@ def _objects(document: Document, name: str) -> Iterator[ElementTree.Element]:
             f"{name}, {document.name}: cannot be read as XML: {error}. Export it again."
         ) from None
     yield from holder[0]
+
+
+def _check_shape(root: ElementTree.Element, open_tags: int) -> None:
+    """An object is held whole, and a few kilobytes of zip file could otherwise fill the memory with one."""
+    if open_tags > MOST_TAGS_IN_OBJECT:
+        raise ElementTree.ParseError(f"an object has more tags than the limit of {MOST_TAGS_IN_OBJECT:,}")
+    level = [root]
+    for _ in range(MOST_LEVELS - 1):
+        if not (level := [inner for outer in level for inner in outer if len(inner)]):
+            return
+    raise ElementTree.ParseError(f"it is nested deeper than the limit of {MOST_LEVELS} levels")
 
 
 def _text(data: bytes) -> Iterator[str]:

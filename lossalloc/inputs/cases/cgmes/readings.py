@@ -7,11 +7,12 @@ import numpy as np
 
 from lossalloc.arrays import Bools, Ints
 from lossalloc.grid.description import Grid
-from lossalloc.inputs.cases.cgmes.balance import imbalance_mva
+from lossalloc.inputs.cases.balance import imbalance_mva
 from lossalloc.inputs.cases.cgmes.model import Model, Resource
 
 CLEARLY_BETTER_MVA = 0.1
 SAME_VOLTAGE_PU = 1e-9
+WIDEST_BASE_STEP = 1.11  # 380 and 420 kV name one voltage level
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Reading:
 
 def best_reading(grid: Grid, equipment: list[Resource], changers: list[Resource], model: Model) -> Grid:
     if np.isnan(grid.buses.stored_voltage).all() or not grid.elements.in_service.any():
+        _remark_on_untested_readings(grid, model)
         return grid
     grid = _better(grid, _taps_of_ssh(grid, changers), model)
     grid = _better(grid, _sections_of_ssh(grid, equipment), model)
@@ -47,15 +49,32 @@ def best_reading(grid: Grid, equipment: list[Resource], changers: list[Resource]
     return grid
 
 
+def _remark_on_untested_readings(grid: Grid, model: Model) -> None:
+    branches = grid.branches
+    is_far = np.abs(np.log(np.abs(branches.to_ratio))) > np.log(WIDEST_BASE_STEP)
+    for name in branches.name[_lines_in_per_unit(grid).in_doubt & is_far]:
+        model.remark(
+            "Line {} joins different voltage levels, and transforms nothing. If its exporter meant it to, "
+            "the result is wrong: add SV, whose voltages would tell, or make it a PowerTransformer.",
+            name,
+        )
+    for name in branches.name[_inductive_magnetising(grid).in_doubt]:
+        model.remark(
+            "The positive b of transformer {} is read as capacitive. Some exporters mean it as inductive, "
+            "which only the voltages of SV would tell.",
+            name,
+        )
+
+
 def _better(grid: Grid, reading: Reading, model: Model) -> Grid:
     if not len(rows := np.flatnonzero(reading.in_doubt)):
         return grid
-    before = imbalance_mva(grid, model)
-    gain = before - imbalance_mva(reading.applied(grid, rows), model)
+    before = imbalance_mva(grid, model.name)
+    gain = before - imbalance_mva(reading.applied(grid, rows), model.name)
     if reading.buses is not None:
         if not len(rows := rows[gain[reading.buses[:, rows]].sum(axis=0) > 0]):
             return grid
-        gain = before - imbalance_mva(reading.applied(grid, rows), model)
+        gain = before - imbalance_mva(reading.applied(grid, rows), model.name)
     if gain.sum() <= CLEARLY_BETTER_MVA:
         return grid
     for row in rows.tolist() if reading.remark else ():

@@ -10,7 +10,7 @@ import numpy as np
 from lossalloc.arrays import Bools, Floats, Ints
 from lossalloc.grid.building.topology import live_topology
 from lossalloc.grid.description import Grid
-from lossalloc.inputs.cases.cgmes.balance import with_every_island_fed
+from lossalloc.inputs.cases.balance import with_every_island_fed
 from lossalloc.inputs.cases.cgmes.model import Resource
 from lossalloc.inputs.cases.cgmes.topology import Topology
 

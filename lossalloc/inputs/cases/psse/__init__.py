@@ -13,8 +13,9 @@ from lossalloc.grid.description import (
 from lossalloc.inputs.cases.psse import converters, demand
 from lossalloc.inputs.cases.psse.branches import branch_rows, switch_rows
 from lossalloc.inputs.cases.psse.buses import Buses
-from lossalloc.inputs.cases.psse.machines import machine_rows
+from lossalloc.inputs.cases.psse.machines import at_load_buses, machine_rows
 from lossalloc.inputs.cases.psse.sections import parse
+from lossalloc.inputs.cases.psse.taps import tap_tables
 from lossalloc.inputs.files import decode_text
 
 WORDING = Wording(
@@ -29,7 +30,10 @@ def read(data: bytes, name: str) -> tuple[Grid, list[str]]:
     case = parse(decode_text(data, name), name)
     converters.refuse_other_devices(case, name)
     buses = Buses(case)
-    branches = BranchTable.from_rows(branch_rows(case, buses))
+    windings_and_lines = branch_rows(case, buses)
+    taps = {place: found for place, row in enumerate(windings_and_lines) if (found := row.pop("taps", None))}
+    tap_changers, tap_steps = tap_tables(taps)
+    branches = BranchTable.from_rows(windings_and_lines)
     dc_lines, facts = converters.dc_line_rows(case, buses), list(converters.facts_rows(case, buses))
     rows = [*machine_rows(case, buses), *facts, *(end for line in dc_lines for end in line)]
     notes = case.notes
@@ -44,6 +48,8 @@ def read(data: bytes, name: str) -> tuple[Grid, list[str]]:
         base_mva=case.base_mva,
         buses=buses.table(),
         branches=branches,
+        tap_changers=tap_changers,
+        tap_steps=tap_steps,
         switches=SwitchTable.from_rows(switch_rows(case, buses)),
         elements=ElementTable.joined(
             ElementTable.from_rows(rows), demand.loads(case, buses), demand.shunts(case, buses, branches)
@@ -56,4 +62,5 @@ def read(data: bytes, name: str) -> tuple[Grid, list[str]]:
         defaults=Defaults(reactive_limits=True, releases_limits=True),
         wording=WORDING,
     )
-    return grid, notes
+    grid, more = at_load_buses(grid, name)
+    return grid, notes + more

@@ -26,7 +26,7 @@ class _Names:
 
 
 def branch_rows(case: RawCase, buses: Buses) -> list[Row]:
-    """Adds the star points to `buses`."""
+    """Adds the star points to `buses`. A winding has its `taps` too."""
     names = _Names()
     transformers, devices = Transformers(case, buses, names.unique), case.devices["transformer"]
     rows = [_line(record, buses, names) for record in case.records("branch")]

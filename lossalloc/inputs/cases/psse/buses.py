@@ -22,7 +22,7 @@ class Bus:
     type: int
     base_kv: float  # 0 where the file gives none
     zone: str
-    voltage: complex
+    voltage: complex  # 0 where it is unknown
 
 
 class Buses(list[Bus]):

@@ -46,9 +46,9 @@ _FIELDS = {
     "transformer": {30: "I J K CKT CW CZ CM MAG1 MAG2 - NAME STAT -*9 ZCOD"},
     "impedances": {30: "R1-2 X1-2 SBASE1-2 R2-3 X2-3 SBASE2-3 R3-1 X3-1 SBASE3-1 VMSTAR ANSTAR"},
     "winding": {
-        30: "WINDV NOMV ANG RATE1 - - COD -*6 TAB",
-        34: "WINDV NOMV ANG RATE1 -*11 COD -*6 TAB",
-        35: "WINDV NOMV ANG RATE1 -*11 COD -*7 TAB",
+        30: "WINDV NOMV ANG RATE1 - - COD - RMA RMI - - NTP TAB",
+        34: "WINDV NOMV ANG RATE1 -*11 COD - RMA RMI - - NTP TAB",
+        35: "WINDV NOMV ANG RATE1 -*11 COD - - RMA RMI - - NTP TAB",
     },
     "two-terminal DC": {30: "NAME MDC RDC SETVL VSCHD - RCOMP"},
     "converter": {

@@ -3,9 +3,14 @@
 import cmath
 import math
 from collections import Counter
+from dataclasses import replace
 
+import numpy as np
+
+from lossalloc.arrays import Ints
 from lossalloc.errors import name_some
-from lossalloc.grid.description import NONE
+from lossalloc.grid.description import NONE, Grid
+from lossalloc.inputs.cases.balance import imbalance_mva
 from lossalloc.inputs.cases.psse.buses import GENERATOR_BUS, LOAD_BUS, SWING_BUS, Buses, Row
 from lossalloc.inputs.cases.psse.records import Record
 from lossalloc.inputs.cases.psse.sections import RawCase
@@ -13,6 +18,8 @@ from lossalloc.inputs.cases.psse.sections import RawCase
 LIMITS_BY_POWER_FACTOR, FIXED_POWER_FACTOR = 2, 3  # values of WMOD
 UNLIMITED = 9999.0  # the format's default for every limit
 LEAST_SHARE = 1e-6
+SOLVED_IMBALANCE = 0.25  # of what the loads draw; a flat start leaves about 1
+IDLE_IMBALANCE = 0.2  # at a bus without its machines, as a part of that with them
 
 
 def machine_rows(case: RawCase, buses: Buses) -> list[Row]:
@@ -35,9 +42,35 @@ def machine_rows(case: RawCase, buses: Buses) -> list[Row]:
         elif row["kind"] == "gen" and (row["in_service"] or plant.number("VS", 1) > 0):
             row |= regulation(plant, "VS", buses) | ({"regulated_bus": NONE} if bus in slack_buses else {})
     _divide_plant_shares([row for row, _ in running if "reactive_share" in row])
-    if fixed := dict.fromkeys(buses[row["bus"]].name for row, _ in running if row["kind"] == "sgen"):
-        case.notes.append(f"Machines at a bus of type 1 feed in their PG and QG (bus {name_some(fixed)}).")
     return rows
+
+
+def at_load_buses(grid: Grid, name: str) -> tuple[Grid, list[str]]:
+    """PSS/E leaves out a machine at a bus of type 1, whereas other programs write a fixed infeed so."""
+    elements = grid.elements
+    rows = np.flatnonzero((elements.kind == "sgen") & elements.is_running(grid.buses))
+    if not len(rows):
+        return grid, []
+
+    def without(stopped: Ints) -> Grid:
+        return replace(grid, elements=elements.with_values(stopped, in_service=False))
+
+    bus, left = elements.bus[rows], imbalance_mva(without(rows), name)
+    # Only the loads' buses are judged, as not every program saves the machines' solved output.
+    is_load = (elements.kind == "load") & ~np.isin(elements.bus, elements.bus[elements.holds_voltage])
+    is_solved = (
+        left[elements.bus[is_load]].sum() < SOLVED_IMBALANCE * np.abs(elements.power_mva[is_load]).sum()
+    )
+    is_idle = is_solved & (left < IDLE_IMBALANCE * imbalance_mva(grid, name))[bus]
+    notes = []
+    if idle := name_some(dict.fromkeys(grid.buses.name[bus[is_idle]])):
+        notes.append(f"Machines at a bus of type 1 are left out, as in the stored state (bus {idle}).")
+    if feeding := name_some(dict.fromkeys(grid.buses.name[bus[~is_idle]])):
+        notes.append(
+            f"Machines at a bus of type 1 feed in their PG and QG (bus {feeding}). "
+            "PSS/E itself would leave them out: for that, set their STAT to 0."
+        )
+    return without(rows[is_idle]), notes
 
 
 def regulation(record: Record, setpoint: str, buses: Buses) -> Row:

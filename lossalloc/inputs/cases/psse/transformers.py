@@ -14,14 +14,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from lossalloc.arrays import Complexes
 from lossalloc.inputs.cases.psse.buses import ISOLATED_BUS, LOAD_BUS, Bus, Buses, Row, stored_voltage
 from lossalloc.inputs.cases.psse.records import Record
 from lossalloc.inputs.cases.psse.sections import RawCase
+from lossalloc.inputs.cases.psse.taps import Taps, controls_angle, positions_of
 
 PAIRS = ("1-2", "2-3", "3-1")
 LEAST_REACTANCE = 1e-6  # for a winding without impedance, whose ratio a jumper would lose
 WINDING_OUT = {2: 1, 3: 2, 4: 0}  # by STAT
-ANGLE_CONTROLS = (3, 5)
 HIGHEST_RATIO = 3.0  # a table that reaches beyond it, or down to 0, is one of angles
 PLACEHOLDER_RATING_MVA = 9899.0  # the IEEE cases write 9900 for "no limit"
 
@@ -42,8 +43,9 @@ class Transformers:
         head, impedances, first, second = device
         ends = self._ends(head, "IJ")
         ratio = self._ratio(head, first, ends[0])
-        impedance = self._impedance(head, impedances, PAIRS[0]) * self._correction(first, ratio)
-        return _winding(first, ends[0], ends[1], impedance, ratio) | {
+        impedance = self._impedance(head, impedances, PAIRS[0])
+        return _winding(first, ends[0], ends[1], impedance * self._correction(first, ratio), ratio) | {
+            "taps": self._taps(first, ratio, impedance),
             "name": self._name(head, "IJ"),
             "in_service": head.code("STAT", 1, range(5)) != 0,
             "to_ratio": abs(self._ratio(head, second, ends[1])),
@@ -54,7 +56,8 @@ class Transformers:
         head, impedances, *windings = device
         ends, name, status = self._ends(head, "IJK"), self._name(head, "IJK"), head.code("STAT", 1, range(5))
         first = self._buses[ends[0]]
-        voltage = stored_voltage(impedances, "VMSTAR", "ANSTAR")
+        # Many programs leave the star point at the default, whatever they have solved.
+        voltage = 0 if (voltage := stored_voltage(impedances, "VMSTAR", "ANSTAR")) == 1 else voltage
         kind = LOAD_BUS if status else ISOLATED_BUS
         star = self._buses.add(replace(first, name=f"star {name}", type=kind, voltage=voltage))
 
@@ -63,12 +66,17 @@ class Transformers:
         between = np.array([self._impedance(head, impedances, pair) for pair in PAIRS])
         corrects_pairs = head.code("ZCOD", 0, range(2)) == 1
         between *= factors if corrects_pairs else 1
-        legs = (between.sum() / 2 - between[[1, 2, 0]]) * (1 if corrects_pairs else factors)
+        plain = between.sum() / 2 - between[[1, 2, 0]]
+        legs = plain * (1 if corrects_pairs else factors)
         rows = [
             _winding(windings[side], ends[side], star, legs[side], ratios[side])
             | {"name": f"{name} winding {side + 1}", "in_service": status and WINDING_OUT.get(status) != side}
             for side in range(3)
         ]
+        for row, winding, ratio, leg in zip(rows, windings, ratios, plain, strict=True):
+            # A table that corrects a pair changes all three legs, which one winding's steps cannot say.
+            if not (corrects_pairs and winding.integer("TAB", 0)):
+                row["taps"] = self._taps(winding, ratio, leg)
         rows[0]["from_outer_shunt"] = self._magnetising(device, first)
         return rows
 
@@ -121,16 +129,26 @@ class Transformers:
     def _own_mva(self, impedances: Record, pair: str) -> float:
         return abs(impedances.number(f"SBASE{pair}", 0)) or self._base_mva
 
+    def _taps(self, winding: Record, ratio: complex, uncorrected: complex) -> Taps | None:
+        if (found := positions_of(winding)) is None:
+            return None
+        position, positions, moves = found
+        change = self._corrections(winding, ratio, moves) - self._correction(winding, ratio)
+        return Taps(position, positions, moves, uncorrected * change)
+
     def _correction(self, winding: Record, ratio: complex) -> complex:
-        """The factor on the impedance at the present ratio or angle."""
+        return complex(self._corrections(winding, ratio, np.ones(1, complex))[0])
+
+    def _corrections(self, winding: Record, ratio: complex, moves: Complexes) -> Complexes:
+        """The factor on the impedance, once the file's ratio is multiplied by each of `moves`."""
         number = winding.integer("TAB", 0)
         if not (points := self._tables.get(number)):
             self.missing_tables |= {number} - {0}
-            return 1
+            return np.ones_like(moves)
         places, factors = zip(*sorted(points.items()), strict=True)
-        controls_angle = abs(winding.integer("COD", 0)) in ANGLE_CONTROLS
-        by_angle = controls_angle or places[0] <= 0 or places[-1] > HIGHEST_RATIO
-        return complex(np.interp(winding.number("ANG", 0) if by_angle else abs(ratio), places, factors))
+        by_angle = controls_angle(winding) or places[0] <= 0 or places[-1] > HIGHEST_RATIO
+        at = winding.number("ANG", 0) + np.angle(moves, deg=True) if by_angle else np.abs(ratio * moves)
+        return np.interp(at, places, factors)
 
 
 def _winding(record: Record, start: int, end: int, impedance: complex, ratio: complex) -> Row:

@@ -8,7 +8,6 @@ from lossalloc.arrays import Complexes, Floats, Ints, sum_by
 from lossalloc.grid.building import build_network
 from lossalloc.grid.description import NONE, Grid
 from lossalloc.grid.network import DEAD
-from lossalloc.inputs.cases.cgmes.model import Model
 
 
 def with_every_island_fed(grid: Grid) -> Grid:
@@ -17,9 +16,9 @@ def with_every_island_fed(grid: Grid) -> Grid:
     return replace(grid, elements=elements)
 
 
-def imbalance_mva(grid: Grid, model: Model) -> Floats:
+def imbalance_mva(grid: Grid, name: str) -> Floats:
     """The power that the stored voltages leave unexplained at each node, shared among its buses."""
-    injection, bus_node = stored_injection(grid, model)
+    injection, bus_node = stored_injection(grid, name)
     elements = grid.elements
     rows = np.flatnonzero(elements.in_service & (elements.kind != "shunt"))
     node, is_stored = bus_node[elements.bus[rows]], np.isfinite(elements.stored_mva[rows])
@@ -30,9 +29,9 @@ def imbalance_mva(grid: Grid, model: Model) -> Floats:
     return np.where(bus_node == DEAD, 0, shared[bus_node])
 
 
-def stored_injection(grid: Grid, model: Model) -> tuple[Complexes, Ints]:
+def stored_injection(grid: Grid, name: str) -> tuple[Complexes, Ints]:
     """The MVA that each node feeds into branches and shunts at the stored voltages, and each bus's node."""
-    built = build_network(with_every_island_fed(grid), model.name)
+    built = build_network(with_every_island_fed(grid), name)
     admittance, voltage = built.network.admittance, built.network.nodes.stored_voltage.copy()
     is_inner = np.ones(len(voltage), bool)  # star points and open ends, where no current enters
     is_inner[built.network.buses.node[built.network.buses.node != DEAD]] = False
