@@ -24,18 +24,13 @@ from lossalloc.settlement.sums import MonthlySums
 
 @contextmanager
 def reading_meanwhile(profiles: Profiles) -> Iterator[None]:
-    """Read and hash the files on another core. To mend a cell after the first chunk would mix two inputs."""
+    """Read the files on another core, and hash them. To mend a cell after the first chunk would mix two inputs."""
     stop = Event()
-
-    def read() -> None:
-        profiles.validate(stop)
-        if not stop.is_set():
-            profiles.sha256  # noqa: B018
-
     with ThreadPoolExecutor(1) as pool:
         try:
-            reading = pool.submit(read)
+            reading = pool.submit(profiles.validate, stop)
             yield
+            profiles.sha256  # noqa: B018
             reading.result()
             check_amounts(profiles)
         finally:

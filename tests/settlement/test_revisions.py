@@ -211,6 +211,16 @@ def test_another_build_is_not_mixed_in_and_its_unchanged_month_stays_as_billed(
     assert money_of(tmp_path / "third", "2024-02") == money_of(tmp_path / "old", "2024-02")
 
 
+def test_a_month_stays_as_billed_in_the_tables_of_a_method_for_buses(tmp_path, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(folder_module, "code_digest", lambda: "another")
+        earlier.setattr("lossalloc.settlement.job.Job.prices", lambda job, values: 1.1 * values[:, 1])
+        settle(tmp_path / "old", method="tracing")
+    settle(tmp_path / "new", corrected(), method="tracing", revises=tmp_path / "old")
+    assert money_of(tmp_path / "new", "2024-02") == money_of(tmp_path / "old", "2024-02")
+    assert lossalloc.verify(tmp_path / "new", CASE, SPEC, profiles=corrected()).findings == ()
+
+
 def test_a_folder_of_format_one_is_revised(tmp_path):
     stored, mended = contents(FORMAT_ONE), tmp_path / "mended.csv"
     mended.write_text((DATA / "three-buses.csv").read_text().replace("9000", "80"))

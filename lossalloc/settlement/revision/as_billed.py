@@ -12,11 +12,7 @@ from lossalloc.settlement.cents import CENTS, in_cents
 from lossalloc.settlement.statement import CompensationStatement, Statement
 
 MONEY = ("cost", "payment", "charges", "surplus", "credit", "amount")  # the ends of such columns' names
-# The tables that have a twin by month; and the totals, each with its column in the table `months`.
-TABLES = {
-    Statement: ("due", "allocation", "owners", "zones", "voltages"),
-    CompensationStatement: ("transactions", "bids"),
-}
+# The totals, each with its column in the table `months`.
 TOTALS = {
     Statement: {
         "total_cost": "cost",
@@ -44,7 +40,7 @@ def as_billed(new: Statement, old: Statement, months: Sequence[str]) -> tuple[St
 
     def of_part(now: Part, before: Part) -> Part:
         fields: dict[str, Any] = {}
-        for name in TABLES[type(now)]:
+        for name in set(monthly_tables(now)).intersection(monthly_tables(before)):
             twin, total = f"{name}_by_month", getattr(now, name)
             if total is None or getattr(before, twin) is None:
                 continue
@@ -61,6 +57,12 @@ def as_billed(new: Statement, old: Statement, months: Sequence[str]) -> tuple[St
         bought = of_part(bought, old.compensation)
     statement = replace(of_part(new, old), balance=held(new.balance, old.balance)[0], compensation=bought)
     return (statement if moved else new), sorted(moved)
+
+
+def monthly_tables(part: Statement | CompensationStatement) -> list[str]:
+    """The names of the tables that have a twin by month."""
+    twins = (name for name, table in vars(part).items() if name.endswith("_by_month") and table is not None)
+    return [name.removesuffix("_by_month") for name in twins]
 
 
 def with_month(table: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from lossalloc.settlement.due import LINES
 from lossalloc.settlement.folder import STATEMENT
-from lossalloc.settlement.revision.as_billed import TABLES, TOTALS, with_month
+from lossalloc.settlement.revision.as_billed import TOTALS, monthly_tables, with_month
 from lossalloc.settlement.statement import CompensationStatement, Statement
 from lossalloc.settlement.verification.findings import Finding, differing
 
@@ -46,7 +46,7 @@ def statement_sums(statement: Statement) -> Iterator[Finding]:
 
 
 def _totals(part: Statement | CompensationStatement, totals: dict[str, str]) -> Iterator[Finding]:
-    for name in (name for name in TABLES[type(part)] if getattr(part, name) is not None):
+    for name in (name for name in monthly_tables(part) if getattr(part, name) is not None):
         months = getattr(part, f"{name}_by_month").drop(columns="month").groupby(level=0, sort=False).sum()
         yield from _unequal(f"{{}} in {name} is not the sum of its months", getattr(part, name), months)
     stated = {name: [getattr(part, name)] for name, column in totals.items() if column in part.months}
