@@ -24,7 +24,7 @@ from lossalloc.settlement.sums import MonthlySums
 
 @contextmanager
 def reading_meanwhile(profiles: Profiles) -> Iterator[None]:
-    """Read the files on another core, and hash them. To mend a cell after the first chunk would mix two inputs."""
+    """Read the files on another core, and hash them. To mend a cell after a chunk would mix two inputs."""
     stop = Event()
     with ThreadPoolExecutor(1) as pool:
         try:

@@ -110,8 +110,8 @@ def test_names_formats_and_the_order_of_columns_change_nothing(old, tmp_path, se
     ("arguments", "term"),
     [
         ({"price": 80}, "price"),
-        ({"method": "tracing"}, "method"),
-        ({"options": {"reconcile": "none"}}, "options"),
+        pytest.param({"method": "tracing"}, "method", marks=pytest.mark.slow),
+        pytest.param({"options": {"reconcile": "none"}}, "options", marks=pytest.mark.slow),
         ({"spec": SPEC | {"bids": [{"bus": 3, "price": 35, "max_mw": 9}]}}, "spec"),
         ({"profiles": readings().rename(columns={"load.0.p_mw": "load.0.q_mvar"})}, "columns"),
     ],
@@ -279,7 +279,15 @@ def test_another_period_or_currency_is_refused(old, tmp_path):
         settle(tmp_path / "new", spec=SPEC | {"currency": "USD"}, revises=tmp_path / "euro")
 
 
-@pytest.mark.parametrize("last", ["allocation/000001", "checkpoints/000003", "checksums", "statement"])
+@pytest.mark.parametrize(
+    "last",
+    [
+        pytest.param("allocation/000001", marks=pytest.mark.slow),
+        "checkpoints/000003",
+        pytest.param("checksums", marks=pytest.mark.slow),
+        pytest.param("statement", marks=pytest.mark.slow),
+    ],
+)
 def test_a_revision_that_was_cut_short_goes_on(old, tmp_path, monkeypatch, last):
     write = folder_module.Folder.write
 

@@ -88,8 +88,11 @@ def test_a_sound_folder_is_verified_and_left_alone(folder):
     "arguments",
     [
         {"method": "zbus", "by": "element", "reference": 2, "price": 0, "timezone": "Asia/Tokyo"},
-        {"method": "tracing", "options": {"generator_share": "30%"}, "start": "2024-01-31 15:00"},
-        {"method": "incremental", "reference": "load"},
+        pytest.param(
+            {"method": "tracing", "options": {"generator_share": "30%"}, "start": "2024-01-31 15:00"},
+            marks=pytest.mark.slow,
+        ),
+        pytest.param({"method": "incremental", "reference": "load"}, marks=pytest.mark.slow),
         {"method": "pro-rata", "spec": None, "profiles": readings().drop(columns="price")},
         {"profiles": readings() * [100, 1]},  # every interval fails
     ],
@@ -131,6 +134,7 @@ def test_other_inputs_are_findings_and_missing_ones_are_errors(folder, tmp_path)
         lossalloc.verify(folder, CASE, profiles=readings())
 
 
+@pytest.mark.slow
 def test_each_file_is_missed_or_found_damaged(folder):
     for name, data in contents(folder).items():
         if name != "settlement.json" and ("/" not in name or "000004" in name):
@@ -146,9 +150,9 @@ def test_each_file_is_missed_or_found_damaged(folder):
     ("table", "column"),
     [
         ("due", "amount"),
-        ("due_by_month", "igo_cost"),
-        ("owners_by_month", "cost"),
-        ("factors", "loss_factor"),
+        pytest.param("due_by_month", "igo_cost", marks=pytest.mark.slow),
+        pytest.param("owners_by_month", "cost", marks=pytest.mark.slow),
+        pytest.param("factors", "loss_factor", marks=pytest.mark.slow),
     ],
 )
 def test_a_cent_in_the_statement_is_found_even_if_the_checksums_fit(folder, table, column):
