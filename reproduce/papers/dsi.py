@@ -29,6 +29,10 @@ PICTURES = {
     ),
     "Figs. 6-7: grid cost per MWh under EBE": ("dsi-ebe-cost", "ebe.yaml --plot grid-cost-per-mwh"),
     "Figs. 6-7: the same under PSP": ("dsi-psp-cost", "psp.yaml --plot grid-cost-per-mwh"),
+    "Figs. 6-7: the same by tracing alone": (
+        "dsi-tracing-cost",
+        "psp.yaml -m tracing --option netting=false --plot grid-cost-per-mwh",
+    ),
 }
 
 

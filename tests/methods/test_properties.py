@@ -93,7 +93,7 @@ def test_shares_add_up_to_the_loss_in_every_grouping(method, grid, market):
     allocation = allocated(method, grid, market)
     loss = (allocation.state or scene(grid, market).study.state).loss_mw
     own = "transaction" if allocation.slots is Slots.TRANSACTIONS else "element"
-    for by in (own, "bus", "zone", "owner"):
+    for by in (own, "bus", "zone", "owner", "voltage"):
         shares = result(method, grid, market, by=by).allocation["loss_mw"]
         assert shares.index.is_unique
         assert shares.to_numpy().sum() == pytest.approx(loss, abs=MW), by

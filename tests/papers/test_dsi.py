@@ -46,3 +46,14 @@ def test_grid_use_is_more_uniform_under_ebe_and_dearer_at_the_edge():
 def test_solutions_2_and_3_differ_little():
     seller, others = (result("rts24", "ebe", covered_by=who).allocation for who in ("seller", "others"))
     assert 0 < np.abs(seller.loss_mw - others.loss_mw).max() < 0.01 * seller.loss_mw.sum()
+
+
+def test_grid_cost_is_more_uniform_under_ebe_than_by_tracing():
+    """Figs. 6 and 7: under EBE, more users share each branch."""
+    case, spec = shipped("rts24"), CONFIGS / "dsi-rts24-ebe.yaml"
+    ebe = result("rts24", "ebe").allocation
+    traced = lossalloc.run(case, spec, method="tracing", options={"netting": False}).allocation
+    for side in ("generation", "load"):
+        by_ebe, by_tracing = (each[f"{side}_grid_cost"] / each[f"{side}_mw"] for each in (ebe, traced))
+        assert traced[f"{side}_grid_cost"].sum() == pytest.approx(ebe[f"{side}_grid_cost"].sum())
+        assert by_ebe.std() < by_tracing.std()

@@ -1,5 +1,6 @@
 """Who supplies whom, and the loss on the way, as heat maps."""
 
+import math
 import re
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
+from lossalloc.arrays import Bools, Floats
 from lossalloc.report.cells import number_text
 from lossalloc.report.document import others
 from lossalloc.report.plots import canvas as look
@@ -14,7 +16,7 @@ from lossalloc.report.plots.canvas import Canvas, Plot
 from lossalloc.report.units import Units
 from lossalloc.results import Detail
 
-MOST_GROUPS, MOST_GROUPS_ON_REQUEST, MOST_COLUMNS_WITH_FIGURES = 15, 60, 16
+MOST_GROUPS, MOST_GROUPS_ON_REQUEST = 18, 60
 _SUBJECTS = {"supplied": ("Supplied", look.BLUE), "loss": ("Loss on the way", look.RED)}
 
 
@@ -23,20 +25,21 @@ def pairs_plot(table: Detail, top: int, units: Units) -> Plot:
     values = pairs.drop(columns="load").reset_index(drop=True) * units.factor
     unit = units.name("MWh" if values.columns[0].endswith("h") else "MW")
     most, size = min(top or MOST_GROUPS, MOST_GROUPS_ON_REQUEST), values.iloc[:, 0].abs()
-    sides = [_named(pd.Series(names), size, most) for names in (pairs.index, pairs["load"].to_numpy())]
-    sums = values.groupby(sides, observed=False).sum(min_count=1)
-    matrices = {name.partition("_")[0]: column.unstack() for name, column in sums.items()}
+    sources, loads = (
+        _named(pd.Series(names), size, most) for names in (pairs.index, pairs["load"].to_numpy())
+    )
+    sums = values.groupby([sources, loads], observed=False).sum()
+    is_named = np.outer(sources.categories.isin(pairs.index), loads.categories.isin(pairs["load"]))
 
     def draw(canvas: Canvas) -> None:
-        height = 0.28 * len(sides[0].categories) + 0.5
-        for axes, (name, matrix) in zip(
-            canvas.panels(*[height] * len(matrices)), matrices.items(), strict=True
-        ):
-            subject, colour = _SUBJECTS[name]
-            _heat_map(canvas, axes, matrix, colour)
-            axes.set(title=f"{subject}, {unit}", xlabel="To the load of", ylabel="From the source")
+        panels = canvas.panels(*[0.28 * len(is_named) + 0.5] * sums.shape[1])
+        for axes, (name, column) in zip(panels, sums.items(), strict=True):
+            matrix, (subject, colour) = column.unstack(), _SUBJECTS[name.partition("_")[0]]
+            _heat_map(canvas, axes, matrix.to_numpy(), is_named, colour)
+            _label(canvas, axes, matrix)
+            axes.set_title(f"{subject}, {unit}")
 
-    caption = "The darker a cell, the larger its figure. An empty one is a pair with no flow between them."
+    caption = "The darker a cell, the larger its figure. An empty one has none."
     if (values < 0).any(axis=None):
         caption += " Green is a credit."
     return Plot("pairs", table.title, caption, draw, "pairs", len(pairs) >= look.FEWEST_BARS)
@@ -57,34 +60,36 @@ def _reading_order(name: str) -> tuple[Any, ...]:
     return name.startswith("("), [int(part) if n % 2 else part for n, part in enumerate(parts)]
 
 
-def _heat_map(canvas: Canvas, axes: Any, matrix: pd.DataFrame, colour: str) -> None:
-    cells = matrix.to_numpy()
-    largest = float(np.nanmax(np.abs(cells))) or 1.0
-    shades = [look.GREEN, "white", colour] if (cells < 0).any() else ["white", colour]
+def _heat_map(canvas: Canvas, axes: Any, cells: Floats, is_named: Bools, colour: str) -> None:
+    """The sums of the others get their figures but no shade, as they would outshine every pair."""
+    shaded = np.ma.masked_where(~is_named | (cells == 0), cells)
+    largest = float(np.abs(cells * is_named).max()) or 1.0
+    shades = [look.GREEN, "white", colour] if (cells * is_named < 0).any() else ["white", colour]
     scale = Normalize(-largest * (len(shades) - 2), largest)
     colours = LinearSegmentedColormap.from_list("", shades)
-    mesh = axes.pcolormesh(
-        np.ma.masked_invalid(cells), cmap=colours, norm=scale, edgecolors=look.PALE, lw=0.3
-    )
+    mesh = axes.pcolormesh(shaded, cmap=colours, norm=scale, edgecolors=look.PALE, lw=0.3)
     bar = canvas.figure.colorbar(mesh, ax=axes, pad=0.015, aspect=3 * len(cells) + 3)
     look.group_thousands(bar.ax.yaxis)
+    if (columns := cells.shape[1]) > MOST_GROUPS + 1:
+        return
+    digits = max(0, (3 if columns < 10 else 2) - math.floor(math.log10(largest)))
+    texts = {cell: number_text(float(value), digits) for cell, value in np.ndenumerate(cells) if value}
+    points = min(8.5, 750 / columns / max(map(len, texts.values()), default=1))
+    for (row, column), text in texts.items():
+        is_dark = is_named[row, column] and abs(cells[row, column]) > 0.7 * largest
+        ink = "white" if is_dark else look.INK
+        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=ink, size=points)
+
+
+def _label(canvas: Canvas, axes: Any, matrix: pd.DataFrame) -> None:
     loads = [canvas.name(name, 18) for name in matrix.columns]
     longest = max(map(len, loads))
     if not (fits := len(loads) * (longest + 1) <= 90):
         canvas.figure.set_figheight(canvas.figure.get_figheight() + 0.07 * longest)
     axes.set_xticks(np.arange(len(loads)) + 0.5, loads, rotation=0 if fits else 90)
-    axes.set_yticks(np.arange(len(cells)) + 0.5, [canvas.name(name) for name in matrix.index])
+    axes.set_yticks(np.arange(len(matrix)) + 0.5, [canvas.name(name) for name in matrix.index])
+    axes.set(xlabel="To the load of", ylabel="From the source")
     axes.invert_yaxis()
     axes.tick_params(length=0)
-    axes.spines[:].set_visible(False)
-    digits = max(0, (3 if len(loads) < 10 else 2) - int(np.floor(np.log10(largest))))
-    texts = {
-        cell: number_text(float(value), digits)
-        for cell, value in np.ndenumerate(cells)
-        if not np.isnan(value)
-    }
-    if len(loads) <= MOST_COLUMNS_WITH_FIGURES:
-        points = min(8.5, 700 / len(loads) / max(map(len, texts.values())))
-        for (row, column), text in texts.items():
-            ink = "white" if abs(cells[row, column]) > 0.7 * largest else look.INK
-            axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=ink, size=points)
+    axes.spines[:].set_color(look.PALE)
+    axes.spines[:].set_visible(True)

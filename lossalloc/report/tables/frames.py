@@ -21,6 +21,8 @@ _NOT_ADDITIVE = ("standard_error", "spread", "lowest", "highest")
 _HEADINGS = {
     "cost": "Cost\nper hour",
     "mw": "Traded\nMW",
+    "no_load_loss_mw": "No-load part\nMW",
+    "no_load_loss_mwh": "No-load part\nMWh",
     "zeta": "ζ",
     "omega": "Ω",
     "tau": "τ",
