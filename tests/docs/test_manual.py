@@ -4,6 +4,7 @@ A fence `sh` or `python` is run. A fence with a file name after its language bec
 `yaml` must load as a spec. A fence `output` must be part of what the commands before it printed.
 """
 
+import inspect
 import re
 import shlex
 import shutil
@@ -12,8 +13,12 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+import lossalloc
 from lossalloc.cli import main
+from lossalloc.compensation.options import OPTIONS
 from lossalloc.inputs.spec import load_spec
+from lossalloc.inputs.spec.model import Spec
+from lossalloc.methods.registry import METHODS
 from tests.support.nets import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "cases/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -79,3 +84,33 @@ def test_the_reference_names_every_command_and_flag():
     for name, command in main.commands.items():
         flags = [parameter.opts[-1] for parameter in command.params if parameter.opts[0].startswith("-")]
         assert [word for word in (name, *flags) if f"`{word}" not in reference] == []
+
+
+def missing_from(words, *pages):
+    text = "".join((ROOT / page).read_text("utf-8") for page in pages)
+    return [word for word in words if not re.search(rf"[`(]{re.escape(word)}\b", text)]
+
+
+def test_the_reference_names_every_key_of_the_spec():
+    assert missing_from(Spec.model_fields, "docs/spec.md") == []
+
+
+def test_the_reference_names_every_function_with_its_arguments_and_every_class():
+    rows = (ROOT / "docs/python.md").read_text("utf-8").splitlines()
+    names = [name for name in lossalloc.__all__ if name != "__version__"]
+    assert missing_from(names, "docs/python.md") == []
+    for name in names:
+        if inspect.isfunction(function := getattr(lossalloc, name)):
+            row = next(row for row in rows if row.startswith(f"| `{name}("))
+            assert set(inspect.signature(function).parameters) <= set(re.findall(r"\w+", row)), name
+
+
+def test_every_method_and_option_is_described():
+    assert missing_from(METHODS, "docs/methods.md") == []
+    options = [*OPTIONS, *(option for method in METHODS.values() for option in method.options)]
+    assert missing_from({option.name for option in options}, *PAGES) == []
+
+
+def test_the_readme_lists_every_page():
+    pages = [page.relative_to(ROOT).as_posix() for page in PAGES if page != ROOT / "README.md"]
+    assert missing_from(pages, "README.md") == []
