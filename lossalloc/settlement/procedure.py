@@ -3,7 +3,7 @@
 import pickle
 import time
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, as_completed, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, as_completed, wait
 from contextlib import AbstractContextManager, closing
 from typing import Protocol
 
@@ -47,10 +47,19 @@ def settle_missing(
         settled = _shared_out(job, chunks, cluster_workers(scheduler))
     else:
         settled = _locally(job, chunks, len(missing), workers, left * job.network.node_count > LONG_JOB)
-    with progress("Settling", job.intervals, "intervals", done=job.intervals - left) as bar, closing(settled):
+    with (
+        progress("Settling", job.intervals, "intervals", done=job.intervals - left) as bar,
+        closing(settled),
+        ThreadPoolExecutor(1) as writer,  # The next chunk is settled while this one waits for the disk.
+    ):
+        stored: Future[None] | None = None
         for chunk in settled:
-            folder.store(chunk)
+            if stored:
+                stored.result()
+            stored = writer.submit(folder.store, chunk)
             bar.update(lengths[chunk.number])
+        if stored:
+            stored.result()
 
 
 def _locally(

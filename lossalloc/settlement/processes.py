@@ -20,6 +20,7 @@ from lossalloc.settlement.checkpoint import SettledChunk
 
 # How to hand the arguments of `worker.settle_chunk` over, and how many calls run at once.
 Workers: TypeAlias = tuple[Callable[..., Future[SettledChunk]], int]
+_PIPE_BYTES = 2**20
 _SERVE = "from lossalloc.settlement.worker import serve; serve()"
 _THREAD_VARIABLES = (THREADS_VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -52,13 +53,21 @@ def local_workers(count: int) -> Iterator[Workers]:
 
 def _start() -> Any:
     environment = dict.fromkeys(_THREAD_VARIABLES, "1") | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
-    return subprocess.Popen(
+    process = subprocess.Popen(
         [sys.executable, "-P", "-c", _SERVE],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | environment,
         start_new_session=True,  # Ctrl-C is for the parent to act on
     )
+    if sys.platform == "linux":
+        import fcntl
+
+        # A chunk has megabytes, and each filling of a pipe waits its turn beside this process's own work.
+        for pipe in filter(None, (process.stdin, process.stdout)):
+            with suppress(OSError):
+                fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+    return process
 
 
 def _ask(process: Any, arguments: tuple[Any, ...]) -> SettledChunk:
