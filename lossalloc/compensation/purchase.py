@@ -16,6 +16,7 @@ from lossalloc.compensation.solvers import Task
 from lossalloc.errors import NoSolutionError
 
 NEGLIGIBLE_NEED_MW = 1e-9
+SLIGHT_NEED = 1000  # times the precision
 ROWS_A_ROUND = 25
 UNLIMITED_MW = 1e12
 
@@ -57,13 +58,26 @@ def buy(demand: Demand, zeta: Floats, headroom_mw: Floats) -> Purchase:
     overrun = sources.limit_island[(room < -FLOW_TOLERANCE_MW).any(axis=0)]
     for number in np.union1d(sources.buyers[1], overrun).tolist():
         bids, limits = sources.island[sources.bids] == number, sources.limit_island == number
-        _buy_in_island(demand, _Island(number, np.flatnonzero(bids), np.flatnonzero(limits)), room, purchase)
+        island = _Island(number, np.flatnonzero(bids), np.flatnonzero(limits))
+        _buy_in_island(demand, island, demand.need_mw[:, number], room, purchase)
+        _price_slight_needs(demand, island, room, purchase)
     return purchase
 
 
-def _buy_in_island(demand: Demand, island: _Island, room: Floats, purchase: Purchase) -> None:
+def _price_slight_needs(demand: Demand, island: _Island, room: Floats, purchase: Purchase) -> None:
+    """Rounding lets a slight need slip past a full line. Yet no MW is cheaper than the first."""
+    need, precision = demand.need_mw[:, island.number], demand.precision_mw
+    rows = np.flatnonzero((need > NEGLIGIBLE_NEED_MW) & (need <= SLIGHT_NEED * precision))
+    least_room = room[rows][:, island.limits].min(axis=1, initial=np.inf)
+    if len(rows := rows[(least_room >= -FLOW_TOLERANCE_MW) & (least_room <= precision[rows])]):
+        first = purchase.at(rows)
+        _buy_in_island(demand.at(rows), island, np.zeros(len(rows)), room[rows], first)
+        purchase.rho[rows] = np.maximum(purchase.rho[rows], first.rho)
+
+
+def _buy_in_island(demand: Demand, island: _Island, need: Floats, room: Floats, purchase: Purchase) -> None:
     sources, bids = demand.sources, island.bids
-    programme, limits, is_idle = _programme(demand, island, purchase.zeta[:, bids], room)
+    programme, limits, is_idle = _programme(demand, island, need, purchase.zeta[:, bids], room)
     left, accepted = ~demand.has_failed, np.zeros(programme.price.shape)
 
     def book(rows: Ints, lines: Ints, optimum: Optimum) -> None:
@@ -91,13 +105,15 @@ def _may_pivot(sources: Sources, bids: Ints) -> bool:
     return sources.study.state.is_block and 0 < len(bids) <= MOST_BIDS
 
 
-def _programme(demand: Demand, island: _Island, zeta: Floats, room: Floats) -> tuple[Programme, Ints, Bools]:
+def _programme(
+    demand: Demand, island: _Island, need: Floats, zeta: Floats, room: Floats
+) -> tuple[Programme, Ints, Bools]:
     """With the limits that are its lines, and the intervals in which there is nothing to buy.
 
     Those get the programme of the first MW: any bid may supply it all, and only full lines are in its way.
     """
     sources, bids, limits = demand.sources, island.bids, island.limits
-    need, max_mw = np.maximum(demand.need_mw[:, island.number], 0), demand.max_mw[:, bids]
+    need, max_mw = np.maximum(need, 0), demand.max_mw[:, bids]
     factors = np.zeros((0, len(bids)))
     if _may_pivot(sources, bids):
         factors = sources.all_shift_factors(bids)[limits]

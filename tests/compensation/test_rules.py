@@ -228,3 +228,13 @@ def test_a_sweep_reports_what_goes_missing():
     assert list(steps.missing_mw) == pytest.approx([0, 0, 0, 0.5, 3])
     with pytest.raises(InputError, match="line 0 has no limit"):
         lossalloc.sweep(with_spur(), spec, branches=["line 0"])
+
+
+@pytest.mark.parametrize("refine", [False, True])
+@pytest.mark.parametrize("need_mw", [-1e-6, 1e-8, 5e-7, 1e-4, 0.1])
+def test_a_slight_need_does_not_slip_past_a_full_line(need_mw, refine):
+    limits = [{"from": "F", "to": "D", "headroom_mw": 0}]
+    bids, options = [bid("F", 10, 9), bid("A", 30, 9)], {"refine": refine}
+    assert bought(
+        [5 + need_mw, -5], bids, with_spur(), limits=limits, options=options
+    ).price == pytest.approx(30)
