@@ -15,6 +15,7 @@ from lossalloc.api.request import CaseSource, Request, SpecSource, read_request
 from lossalloc.api.run import why_not_compensated
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.errors import InputError
+from lossalloc.grid.dc_validity import why_dc_fails
 from lossalloc.grid.reference import GENERATION, LOAD, find_reference
 from lossalloc.inputs.binding.profiles import bind_profiles
 from lossalloc.inputs.binding.publication import bind_publication
@@ -104,7 +105,8 @@ def prepare_job(
     with reading_meanwhile(table):
         changing = load_changing_setup(case, request.spec, table)
         setup = changing.case
-        request = request.for_case(setup.network)
+        widest = changing.listed.network  # a feeder that is out in the case may come in
+        request = request.for_case(widest if why_dc_fails(widest) else setup.network)
         job, notes = _job(request, changing, table, str(reference), by, overrides_price=price is not None)
     origin = StatementProvenance(
         **asdict(provenance(setup)),

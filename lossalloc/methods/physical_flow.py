@@ -13,15 +13,20 @@ import numpy as np
 import scipy.sparse as sp
 
 from lossalloc.arrays import Bools, Floats, Sparse, selection, sum_by, times
+from lossalloc.errors import name_some
 from lossalloc.grid.dc import LinearModel
-from lossalloc.grid.dc_validity import factor_model
+from lossalloc.grid.dc_validity import HIGHEST_R_OVER_X, factor_model, why_dc_fails
 from lossalloc.grid.sensitivity import branch_derivatives, omega, omega_model, omega_weights
 from lossalloc.grid.slack import one_reference
 from lossalloc.grid.state import State
+from lossalloc.intervals import first_interval
 from lossalloc.market.study import Study
 from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, Slots, always, require_trades
+from lossalloc.notes import Note
 from lossalloc.options import Options, choice
 
+# An error of a share gets a note if it exceeds both this part of the share and this part of the MW traded.
+NOTABLE_PART, NOTABLE_MW_PER_MW = 0.25, 0.002
 OMEGA = choice(
     "omega",
     ("auto", "dc", "ac"),
@@ -84,7 +89,8 @@ def allocate(study: Study, options: Options) -> Allocation:
     if factor_model(options["omega"], study.network) == "dc":
         model = omega_model(one_reference(study.network))
         shares = study.by_slot(omega(study.state, model)) / 2
-        return Allocation(Slots.TRANSACTIONS, shares, breakdown=_DcBreakdown(study, model))
+        notes = _on_resistive_branches(study, model, shares)
+        return Allocation(Slots.TRANSACTIONS, shares, notes=notes, breakdown=_DcBreakdown(study, model))
     study = study.with_one_reference
     shares = (
         study.by_slot(study.marginals.loss) + _reactive_charges(study, study.marginals.loss_by_mvar)
@@ -93,6 +99,30 @@ def allocate(study: Study, options: Options) -> Allocation:
     no_load = np.maximum(study.state.island_loss_mw - sum_by(islands, shares, study.network.island_count), 0)
     shares[..., len(study.transactions) :] += no_load
     return Allocation(Slots.TRANSACTIONS, shares, breakdown=_AcBreakdown(study, no_load > 0))
+
+
+def _on_resistive_branches(study: Study, model: LinearModel, shares: Floats) -> tuple[Note, ...]:
+    """A grid that suits the DC factors may still have a corner where the angles tell of Mvar, not of MW."""
+    network, state, transactions = study.network, study.state, study.transactions
+    impedance = network.branches.impedance
+    resistive = np.flatnonzero(np.abs(impedance.real) > HIGHEST_R_OVER_X * np.abs(impedance.imag))
+    if not len(resistive) or why_dc_fails(network):
+        return ()
+    flow = (state.from_mva.real[..., resistive] - state.to_mva.real[..., resistive]) / (2 * network.base_mva)
+    by_flow = -(1 / impedance[resistive]).imag * impedance[resistive].real * flow
+    excess = omega_weights(state)[..., resistive] - by_flow
+    by_node = model.by_injection(times(network.incidence[resistive].T, excess).T).T
+    error, share = (mw[..., : len(transactions)] for mw in (study.by_slot(by_node), shares))
+    is_off = np.abs(error) > np.maximum(NOTABLE_PART * np.abs(share), NOTABLE_MW_PER_MW * transactions.mw)
+    if not is_off.any():
+        return ()
+    at = first_interval(is_off)
+    text = (
+        f"The flow of {name_some(transactions.id[is_off[at]])} crosses branches of high r/x, where the DC "
+        f"factors put a share off by about {np.abs(error[at][is_off[at]]).max():.2g} MW. "
+        "The options omega=ac and zeta=ac avoid that."
+    )
+    return (Note("resistive branches", text, at),)
 
 
 def _reactive_charges(study: Study, per_mvar: Floats) -> Floats:
