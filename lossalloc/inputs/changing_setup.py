@@ -64,9 +64,7 @@ def load_changing_setup(source: Any, spec: Spec, profiles: Profiles) -> Changing
         bind=partial(_bind, without_net, spec, numbering, settings, widest.labels, frozenset(standing_notes)),
     )
     setup = with_old_slack_fixed(bind_spec(case, spec, numbering, built, has_outages=True))
-    # A statement names each bid's own bus, also where the case has cut it off.
-    market = replace(setup.market, bids=listed.market.bids)
-    setup = replace(setup, market=market, notes=standing_notes + columns.notes)
+    setup = replace(setup, notes=standing_notes + columns.notes)
     return ChangingSetup(setup, listed, changes, listed_places(listed.network, place, built, setup.network))
 
 

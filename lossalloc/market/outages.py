@@ -16,24 +16,18 @@ from lossalloc.notes import Note
 @dataclass(frozen=True, eq=False)
 class Curtailment:
     delivered: Floats  # by transaction: the part of its MW that can still flow
-    is_offered: Bools  # by bid
 
     def applied(self, market: Market) -> Market:
-        transactions, bids = market.transactions, market.bids
-        return replace(
-            market,
-            transactions=replace(
-                transactions, mw=transactions.mw * self.delivered, mvar=transactions.mvar * self.delivered
-            ),
-            bids=replace(bids, max_mw=np.where(self.is_offered, bids.max_mw, 0.0)),
-        )
+        whole = market.transactions
+        cut = replace(whole, mw=whole.mw * self.delivered, mvar=whole.mvar * self.delivered)
+        return replace(market, transactions=cut)
 
 
 def within_reach(market: Market, network: Network) -> tuple[Market, Curtailment | None, list[Note]]:
     """The market on live buses, still with its full amounts; by how much to cut those; and notes on it.
 
     A transaction stays in the island where most of it can flow: the lesser of its sellers' and its buyers'
-    shares there. What is cut off altogether stands at a live bus, with no MW.
+    shares there. One that is cut off altogether stands at a live bus, with no MW. Bids stay where they are.
     """
     transactions, bids, node = market.transactions, market.bids, network.buses.node
     traded = transactions.sellers, transactions.buyers, transactions.loss_suppliers, transactions.own_shares
@@ -101,8 +95,7 @@ def within_reach(market: Market, network: Network) -> tuple[Market, Curtailment 
         ]
         if names
     ]
-    bids = replace(bids, bus=np.where(is_offered, bids.bus, stand_in))
-    return replace(market, transactions=transactions, bids=bids), Curtailment(delivered, is_offered), notes
+    return replace(market, transactions=transactions), Curtailment(delivered), notes
 
 
 def _is_reached(shares: Sparse, bus_island: Ints, island: Ints) -> Bools:

@@ -10,6 +10,7 @@ import numpy as np
 from lossalloc.arrays import Floats, Ints
 from lossalloc.errors import LossallocError, name_some
 from lossalloc.grid.building import BuiltNetwork
+from lossalloc.grid.building.between_taps import with_steps_between
 from lossalloc.grid.building.slack_units import with_chosen_slack_kept, with_slack_kept
 from lossalloc.grid.network import DEAD, Network
 from lossalloc.grid.reference import KEYWORDS, Reference
@@ -43,12 +44,14 @@ class Grids:
         job, switched = self._job, changes.grid_of(np.frombuffer(key))
         grid, kept = with_slack_kept(switched, changes.grid)
         grid, chosen = with_chosen_slack_kept(grid, changes.chosen_slack_units)
+        grid, between = with_steps_between(grid)
         try:
             bound = changes.bind(grid)
         except LossallocError as error:
             return error.with_traceback(None)
         reference = _reference(job.reference, bound.network)
         variant = _variant(job.listed, changes, bound, np.concatenate([kept, chosen]))
+        variant = replace(variant, notes=variant.notes + _on_taps(bound.built, between))
         if reference.name not in KEYWORDS:
             variant = replace(variant, notes=variant.notes + reference.notes(bound.network))
         return replace(
@@ -98,6 +101,16 @@ def _variant(listed: Network, changes: GridChanges, bound: Bound, idle_rows: Int
         curtailment=bound.curtailment,
         notes=notes,
     )
+
+
+def _on_taps(built: BuiltNetwork, between: Ints) -> tuple[Note, ...]:
+    changers = built.grid.tap_changers
+    named = [f"{built.labels.branch[changers.branch[row]]} at {changers.position[row]:g}" for row in between]
+    text = (
+        f"A tap stands between two steps, and is interpolated: {name_some(named)}. "
+        "Check that the column tap_pos holds positions, and not ratios."
+    )
+    return (Note("tap between steps", text),) if named else ()
 
 
 def _reference(reference: Reference, network: Network) -> Reference:

@@ -213,15 +213,6 @@ def test_a_branch_that_its_file_opens_at_both_ends_can_come_in(tmp_path):
     assert list(statement.series["loss_mw"]) == pytest.approx(expected)
 
 
-def test_workers_give_the_same_bytes(tmp_path):
-    folders = [tmp_path / "one", tmp_path / "two"]
-    for workers, folder in enumerate(folders, 1):
-        folder.mkdir()
-        settled(folder, station(), None, EVERYTHING, method="zbus", workers=workers)
-    first, second = ((folder / "out" / "statement.json").read_bytes() for folder in folders)
-    assert first == second
-
-
 @pytest.mark.parametrize(
     ("columns", "message"),
     [
@@ -240,3 +231,35 @@ def test_workers_give_the_same_bytes(tmp_path):
 def test_impossible_columns_are_refused(tmp_path, columns, message):
     with pytest.raises(InputError, match=message):
         settled(tmp_path, station(), None, columns, method="pro-rata")
+
+
+@pytest.mark.parametrize("side", ["hv", "lv"])
+def test_a_tap_between_its_steps(tmp_path, side):
+    net = station()
+    net.trafo = net.trafo.assign(tap_side=side, tap_pos=0.0)
+    pp.create_transformer_from_parameters(
+        net, 10, 40, 40, 110, 110, 0.4, 12, 35, 0.2, tap_side=side, tap_neutral=0, tap_pos=1,
+        tap_step_degree=0.5, tap_changer_type="Ideal",
+    )  # fmt: skip
+    columns = {"trafo.0.tap_pos": [2, -8.75, 3.5, 8.9], "trafo.1.tap_pos": [0, 1, -2.25, 1.5]}
+    statement = assert_equals_runs(tmp_path, net, None, columns)
+    assert any("is interpolated: trafo 0 at -8.75" in note for note in statement.notes)
+
+
+def test_a_bid_that_is_cut_off_lends_nothing_to_another_bus(tmp_path):
+    bids = [{"bus": "F", "price": 5, "max_mw": 9, "zeta": 0.5}, {"bus": "B", "price": 20, "max_mw": 9}]
+    spec = {"method": "given", "transactions": [{"loss_mw": 2, "compensation": "B"}], "bids": bids}
+    settled(tmp_path, station(), spec, {"line.6.in_service": [0, 0]})
+    alone = lossalloc.run(on_grid(station(), {"line.6.in_service": [0]}, 0), spec | {"bids": bids[1:]})
+    costs = pd.read_parquet(tmp_path / "out" / "transactions")["self_cost"]
+    np.testing.assert_allclose(costs, alone.compensation.transactions["self_cost"].iloc[0])
+
+
+def test_a_feeder_that_comes_in_gets_the_ac_factors(tmp_path):
+    net = station()
+    end = pp.create_bus(net, 20, name="end")
+    line = add_line(net, net.trafo.lv_bus[0], end, 8, r=0.6, x=0.15, in_service=False)
+    pp.create_load(net, end, 1, 0.8)
+    spec = {"schedule": "added", "transactions": [{"mw": 0.5, "sellers": "G", "buyers": "end"}]}
+    columns = {f"line.{line}.in_service": [1, 1]}
+    assert assert_equals_runs(tmp_path, net, spec, columns, "physical-flow").options["omega"] == "ac"

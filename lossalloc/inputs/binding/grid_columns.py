@@ -117,13 +117,17 @@ class _Binding:
         rows = rows[changers.number[rows] == changers.number[rows].min()]
         self._set("tap_changers", "position", rows.tolist(), position)
         known, count = np.unique(steps.position[np.isin(steps.changer, rows)], return_counts=True)
-        self.checks[position] = _one_of(known[count == count.max()], "tap changer has the positions")
+        known = known[count == count.max()]
+        self.checks[position] = (
+            lambda tap: (tap >= known[0]) & (tap <= known[-1]),
+            f"In the case, this tap changer has the positions {known[0]:g} to {known[-1]:g}",
+        )
 
     def _add_step(self, position: int, rows: list[int]) -> None:
         self._set("elements", "step", rows, position)
         steps = self._grid.shunt_steps
         if len(known := steps.step[np.isin(steps.element, rows)]):
-            self.checks[position] = _one_of(np.union1d(known, 0), "shunt has the steps")
+            self.checks[position] = _one_of(np.union1d(known, 0))
         else:
             self.checks[position] = (lambda step: step >= 0), "A shunt's steps count from 0"
 
@@ -205,10 +209,10 @@ def voltage_followers(built: BuiltNetwork, settings: tuple[Setting, ...]) -> Int
     return np.array(pairs, np.int64).reshape(-1, 2).T
 
 
-def _one_of(known: Floats, words: str) -> _Check:
+def _one_of(known: Floats) -> _Check:
     is_run = len(known) > 2 and (np.diff(known) == 1).all()
     listed = f"{known[0]:g} to {known[-1]:g}" if is_run else name_some((f"{n:g}" for n in known), 12)
-    return (lambda values: np.isin(values, known)), f"In the case, this {words} {listed}"
+    return (lambda values: np.isin(values, known)), f"In the case, this shunt has the steps {listed}"
 
 
 def _impossible_values(profiles: Profiles, checks: dict[int, _Check]) -> list[str]:
