@@ -263,3 +263,15 @@ def test_a_feeder_that_comes_in_gets_the_ac_factors(tmp_path):
     spec = {"schedule": "added", "transactions": [{"mw": 0.5, "sellers": "G", "buyers": "end"}]}
     columns = {f"line.{line}.in_service": [1, 1]}
     assert assert_equals_runs(tmp_path, net, spec, columns, "physical-flow").options["omega"] == "ac"
+
+
+def test_incremental_notes_each_thing_once(tmp_path):
+    spec = {
+        "transactions": [{"mw": 9, "sellers": "A", "buyers": "D"}],
+        "pool_costs": [{"bus": "A", "a": 20, "b": 0.1}, {"bus": "C", "a": 22, "b": 0.1}],
+        "options": {"steps": 1},
+    }
+    columns = {"gen.0.in_service": [1, 0, 0], "load.0.p_mw": [40, 50, 60]}
+    notes = settled(tmp_path, ring(), spec, columns, method="incremental").notes
+    for words in ("The case's own dispatch loses", "generators at bus C are out of service"):
+        assert sum(words in note for note in notes) == 1, words

@@ -12,6 +12,7 @@ from lossalloc.grid.network import DEAD, Network
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.spec.model import PoolCost
 from lossalloc.market.pool_costs import PoolCosts
+from lossalloc.notes import Note
 
 GENERATOR_KINDS = ("ext_grid", "gen", "sgen")
 
@@ -35,7 +36,14 @@ def _from_spec(grid: Grid, entries: Sequence[PoolCost], buses: list[int], networ
     capacity[(np.bincount(at, minlength=count) == 0) | (np.bincount(node, minlength=count) > 1)] = np.inf
     a, b, least, most = np.array([(e.a, e.b, e.min_mw, e.max_mw) for e in entries], float).reshape(-1, 4).T
     most = np.where(np.isnan(most), np.maximum(capacity[node], least), most)
-    return PoolCosts(node, a, b, least, most, element[is_replaced])
+    has_generators = np.isin(buses, grid.elements.bus[np.isin(grid.elements.kind, GENERATOR_KINDS)])
+    stopped = network.buses.label[buses][has_generators & ~np.isin(node, at)]
+    text = (
+        f"The generators at bus {name_some(dict.fromkeys(stopped))} are out of service, but pool_costs still "
+        "dispatches that bus, up to the entry's max_mw if it has one."
+    )
+    notes = (Note("dispatched though off", text),) if len(stopped) else ()
+    return PoolCosts(node, a, b, least, most, element[is_replaced], notes)
 
 
 def _from_case(grid: Grid, network: Network) -> PoolCosts:
@@ -59,9 +67,8 @@ def _from_case(grid: Grid, network: Network) -> PoolCosts:
     cost[costs.element] = np.arange(len(costs))
     is_priced = cost[row] >= 0
     element, row = element[is_priced], row[is_priced]
-    note = (
-        f"The case has no cost for {name_some(label[~is_priced])}, so the pool keeps the case's output there."
-    )
+    names = name_some(label[~is_priced])
+    note = Note("no cost", f"The case has no cost for {names}, so the pool keeps the case's output there.")
     return PoolCosts(
         node=network.elements.node[element],
         a=costs.linear[cost[row]],

@@ -22,6 +22,7 @@ from lossalloc.methods.incremental.integrate import (
 )
 from lossalloc.methods.incremental.ramp import Ramp
 from lossalloc.methods.incremental.redispatch import Prices
+from lossalloc.notes import Note
 from lossalloc.options import Options, choice, count, number
 
 MOST_PASSES = 25
@@ -44,10 +45,11 @@ def allocate(study: Study, options: Options) -> Allocation:
     is_dropped = ramp.unit_pool_demand_mw > NEGLIGIBLE_BREACH_MW
     is_dropped[costs.node[costs.min_mw < 0]] = False
     if is_dropped.any():
-        notes.append(
+        text = (
             f"Generators at bus {name_some(study.network.nodes.label[is_dropped])} draw power in the case, "
             "but their minimum output is not negative. They draw only what they buy under contracts."
         )
+        notes.append(Note("pumps dropped", text))
 
     is_wanted = (limits.from_spec | (options["branch_limits"] == "all")) & (
         options["branch_limits"] != "none"
@@ -65,8 +67,11 @@ def allocate(study: Study, options: Options) -> Allocation:
         flows = FlowBounds(limits.subset(np.flatnonzero(is_kept)), study.state)
         tally = _ramp_up(ramp, fleet, flows, options)
         notes.append(
-            "No dispatch keeps every rating, so those that the case itself exceeds are set aside: "
-            f"{name_some(dict.fromkeys(limits.label[is_overloaded]))}."
+            Note(
+                "ratings set aside",
+                "No dispatch keeps every rating, so those that the case itself exceeds are set aside: "
+                f"{name_some(dict.fromkeys(limits.label[is_overloaded]))}.",
+            )
         )
 
     end, (supplied_mw, loss_mw), prices = tally.point, tally.contract_mw, _prices(ramp, tally)
@@ -146,9 +151,10 @@ def _notes(study: Study, costs: PoolCosts, tally: Tally, options: Options, is_un
         yield "Neither the spec nor the case has costs, so the pool follows the case's dispatch."
     if abs(end.loss_mw - study.state.loss_mw) >= NEGLIGIBLE_BREACH_MW:
         pool = " and the pool is dispatched at least cost" if len(costs.node) else ""
-        yield (
+        yield Note(
+            "loss of another state",
             f"The loss is that of the state in which each contract's supplier generates its loss{pool}. "
-            f"The case's own dispatch loses {study.state.loss_mw:.3f} MW."
+            f"The case's own dispatch loses {study.state.loss_mw:.3f} MW.",
         )
     if abs(tally.zero_load_mw) >= NEGLIGIBLE_BREACH_MW:
         yield "The loss at zero load belongs to no contract. The pool generates it, and bears it."
@@ -156,7 +162,8 @@ def _notes(study: Study, costs: PoolCosts, tally: Tally, options: Options, is_un
     is_over = unkept.limits.flow_mw(end) > unkept.bound_mw(tally.point.level) + NEGLIGIBLE_BREACH_MW
     if is_over.any():
         names = name_some(dict.fromkeys(unkept.limits.label[is_over]))
-        yield f"The final flow is over the limit of {names}, which no dispatch was asked to keep."
+        text = f"The final flow is over the limit of {names}, which no dispatch was asked to keep."
+        yield Note("limit not kept", text)
     if tally.point.prices is not None and (tally.point.prices.balance < -1e-6).any():
         yield "λ is negative, so the pool gains by losses. Its dispatch may be only a local optimum."
     if options["steps"] is None and tally.error_mw > options["tolerance_mw"]:
