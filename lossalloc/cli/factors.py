@@ -16,7 +16,7 @@ from lossalloc.cli.output import shows_result
     metavar="slack|load|generation|BUS",
     help="Who takes back a marginal MW; load and generation are weighted by their MW.",
 )
-@flags.price
+@click.option("--price", type=float, help="Per MWh at the reference: adds each bus's own price.")
 @shows_result
 def factors(**arguments: Any) -> "lossalloc.Factors":
     """Show each bus's loss factors, compensation multiplier and price."""

@@ -23,7 +23,7 @@ def _report(folder: str, party: str | None) -> "lossalloc.Statement | lossalloc.
 )
 @output_flags
 def report(folder: str, party: str | None, all_parties: bool, **flags: Any) -> None:
-    """Show a finished settlement's statement, or a party's own, in any format."""
+    """Show a finished settlement, or one party's bill, in any format."""
     if not all_parties:
         return _report(folder=folder, party=party, **flags)
     output, format_ = flags["output"], flags["format_"] or "html"

@@ -140,3 +140,12 @@ def test_a_printed_report_gives_no_advice_for_the_command_line(sample):
     assert "`" not in lossalloc.render(sample("comparison"), "html")
     assert "--top" not in lossalloc.render(sample("buses"), "markdown", top=5)
     assert "--top" in lossalloc.render(sample("buses"), top=None)
+
+
+@pytest.mark.parametrize(("prefix", "called"), [("", "bus A"), ("Bus ", "Bus A")])
+def test_the_head_says_bus_once_before_a_name(prefix, called):
+    net = ring()
+    net.bus["name"] = prefix + net.bus["name"]
+    text = lossalloc.render(lossalloc.run(net))
+    assert re.search(rf"Slack: +{called}\n", text)
+    assert "bus Bus" not in text

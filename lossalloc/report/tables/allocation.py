@@ -9,6 +9,7 @@ from lossalloc.report.document import Cell, Document, Table, sum_row
 from lossalloc.report.tables.compensation import compensation_tables
 from lossalloc.report.tables.frames import column_for, frame_table
 from lossalloc.report.tables.header import (
+    as_bus,
     bearers,
     cost_fact,
     header,
@@ -49,7 +50,7 @@ def _answer(result: Result, units: Units) -> Iterator[tuple[str, str]]:
     if result.price is not None:
         yield cost_fact(result.total_loss_mw, result.price, units)
     loss = result.allocation["loss_mw"]
-    yield from bearers(loss.rename("bus {}".format) if result.by == "bus" else loss, result.total_loss_mw)
+    yield from bearers(loss.rename(as_bus) if result.by == "bus" else loss, result.total_loss_mw)
     if (bought := result.compensation) and len(bought.bids):
         yield purchase_fact(units.power(bought.need_mw), bought.charges, bought.payment, units, " per hour")
 

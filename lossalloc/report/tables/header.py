@@ -17,6 +17,11 @@ _SHARING = {
 }
 
 
+def as_bus(name: str) -> str:
+    """A bare number needs the word before it, and a name such as "Bus 7" does not."""
+    return name if name.lower().startswith("bus") else f"bus {name}"
+
+
 def header(provenance: Provenance, *own: tuple[str, str]) -> list[tuple[str, str]]:
     numbering = "by name" if provenance.buses == "name" else "by index"
     limits = "; reactive limits enforced" if provenance.reactive_limits else ""
@@ -24,7 +29,7 @@ def header(provenance: Provenance, *own: tuple[str, str]) -> list[tuple[str, str
     if provenance.spec:
         exempt = f"; exempt: {name_some(provenance.exempt)}" if provenance.exempt else ""
         facts.append(("Spec", f"{provenance.spec} (schedule: {provenance.schedule}{exempt})"))
-    slack = f"bus {name_some(provenance.slack, 8)}{_SHARING[provenance.slack_sharing]}"
+    slack = as_bus(name_some(provenance.slack, 8)) + _SHARING[provenance.slack_sharing]
     return [*facts, *own, ("Slack", slack), ("Buses", numbering)]
 
 
