@@ -30,6 +30,10 @@ class NotApplicableError(InputError):
     """The chosen method has no meaning for this case and spec."""
 
 
+class FailedChecksError(InputError):
+    """Checks before billing failed, and the caller asked for no statement in that case."""
+
+
 class NoSolutionError(LossallocError):
     """A power flow diverged, or no dispatch or purchase meets the constraints."""
 

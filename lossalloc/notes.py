@@ -24,3 +24,10 @@ class Note(str):
 def as_note(text: str) -> Note:
     """A plain string is a kind of its own."""
     return text if isinstance(text, Note) else Note(text, text)
+
+
+def spelled(value: float, unit: str, digits: int = 7) -> str:
+    """A figure in MW, MWh or Mvar for a note. Below 1 it is in kW and the like, as a small grid is read."""
+    if 0 < abs(value) < 1:
+        value, unit = 1000 * value, f"k{unit[1:]}"
+    return f"{value:,.{max(digits, len(f'{abs(value):.0f}'))}g} {unit}"

@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from lossalloc.arrays import Floats, sum_by
-from lossalloc.inputs.binding.profile_checks import check_columns, check_coverage, check_slack
+from lossalloc.inputs.binding.balance_checks import check_metered_loss, check_slack
+from lossalloc.inputs.binding.profile_checks import check_columns, check_coverage
 from lossalloc.inputs.binding.profiles import check_amounts
 from lossalloc.inputs.changing_setup import ChangingSetup
 from lossalloc.inputs.profiles import Profiles
 from lossalloc.inputs.profiles.checks import check_readings
+from lossalloc.notes import Note, spelled
 from lossalloc.settlement.coverage import Coverage
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.profile_map import ColumnMap
@@ -37,6 +39,15 @@ def reading_meanwhile(profiles: Profiles) -> Iterator[None]:
             stop.set()
 
 
+def checks_beforehand(changing: ChangingSetup, job: Job, profiles: Profiles) -> Iterator[Note]:
+    """Those that need no power flow. Where the grid changes, an element without a profile may never run."""
+    if changing.changes is None:
+        coverage = Coverage(job)
+        yield from check_coverage(changing.listed, coverage.is_counted & ~coverage.is_profiled)
+    yield from check_columns(changing.listed, profiles, job.profile_map)
+    yield from check_readings(profiles)
+
+
 def with_basis(
     statement: Statement, changing: ChangingSetup, job: Job, profiles: Profiles, sums: MonthlySums
 ) -> Statement:
@@ -52,14 +63,15 @@ def with_basis(
         {"from_profiles": coverage.is_profiled, "estimated_mwh": by_element}, pd.Index(labels, name="element")
     )
     failed = [
-        *check_coverage(changing.listed, table, coverage.is_counted & ~coverage.is_profiled),
+        *check_coverage(changing.listed, coverage.is_counted & ~coverage.is_profiled, table),
         *check_columns(changing.listed, profiles, profile_map),
         *check_readings(profiles),
-        *check_slack(changing.case, statement.series),
+        *check_slack(changing, profiles, profile_map, statement.series),
+        *check_metered_loss(statement.metered_loss_mwh, statement.model_loss_mwh),
     ]
     filled = [note for part in profiles.join.parts if (note := part.readings.filling_note())]
     if estimated_mwh := float(table["estimated_mwh"].sum()):
-        filled.append(f"{estimated_mwh:,.7g} MWh are estimated. The table coverage has them by kind.")
+        filled.append(f"{spelled(estimated_mwh, 'MWh')} of the energy are estimated.")
     return replace(
         statement,
         checks=tuple(FailedCheck(note.kind, str(note)) for note in failed),

@@ -2,14 +2,16 @@
 
 import datetime
 import os
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import astuple, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from lossalloc.api.basis import checks_beforehand
 from lossalloc.api.prepared_job import PreparedJob, prepare_job
 from lossalloc.api.request import CaseSource, ProfilesSource, SpecSource
+from lossalloc.checks import Strictness
 from lossalloc.errors import InputError
 from lossalloc.grid.reference import SLACK
 from lossalloc.report.formats.json import to_json
@@ -39,6 +41,8 @@ def settle(
     start: str | datetime.date | None = None,
     end: str | datetime.date | None = None,
     revises: str | os.PathLike[str] | None = None,
+    strict: bool = False,
+    allow: Collection[str] = (),
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Statement:
@@ -46,6 +50,7 @@ def settle(
 
     `profiles` is a path, a DataFrame, the keys of a source, or a list of these, joined with the spec's.
     `start` and `end` choose a period, the end excluded. Checks before billing that fail are in `checks`.
+    With `strict`, one that `allow` does not name raises InputError instead, and no statement is written.
     The same call resumes one that was cut short. An interval that fails raises nothing: it is listed in
     `failed_intervals`, and `complete` is false. `reference` is that of the loss factors, as in `factors`.
     With `by="element"`, a method for buses keeps each generator's and each load's share apart.
@@ -53,6 +58,7 @@ def settle(
     The work goes to `workers` processes, by default one a core, or to the Dask scheduler at `scheduler`.
     """
     check_workers(workers, scheduler)
+    strictness = Strictness(strict, [allow] if isinstance(allow, str) else allow)
     old = None if revises is None else open_revised(Path(revises), Path(output))
     check_usable(Path(output))
     prepared = prepare_job(
@@ -70,12 +76,16 @@ def settle(
         start=start,
         end=end,
     )
+    beforehand = checks_beforehand(prepared.changing, prepared.job, prepared.profiles)
+    strictness.enforce((note.kind, note) for note in beforehand)
     folder = Folder(Path(output), prepared.inputs | {"revises": old and old.identity})
     other = folder.other_version()
     if other is not None and folder.is_finished():
-        return _noting(load_statement(folder.path), other, "it is shown as stored")
+        stored = load_statement(folder.path)
+        strictness.enforce(map(astuple, stored.checks or ()))
+        return _noting(stored, other, "it is shown as stored")
 
-    statement = _settle_into(folder, prepared.tried(), old, workers, scheduler)
+    statement = _settle_into(folder, prepared.tried(), old, strictness, workers, scheduler)
     if other is not None:
         return _noting(statement, other, "it was not finished, and has been settled afresh")
     return statement
@@ -90,6 +100,7 @@ def _settle_into(
     folder: Folder,
     prepared: PreparedJob,
     old: FinishedFolder | None,
+    strictness: Strictness,
     workers: int | None,
     scheduler: str | None,
 ) -> Statement:
@@ -102,6 +113,7 @@ def _settle_into(
             reviser.reuse(folder, fill)
         fill(folder)
         statement = prepared.statement(map(folder.summary, range(len(lengths))))
+        strictness.enforce(map(astuple, statement.checks or ()))
         files = {FINGERPRINTS: json_bytes(vars(fingerprints))}
         if reviser:
             statement, files[BILLED] = reviser.revised(statement, folder.path, prepared.inputs)

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from lossalloc.cli.repeats import refuse_repeats
-from lossalloc.errors import LossallocError, NoSolutionError
+from lossalloc.errors import FailedChecksError, LossallocError, NoSolutionError
 from lossalloc.report.cells import printable
 
 DIFFERENT, BAD_INPUT, NO_SOLUTION, INTERRUPTED = 1, 2, 3, 130
@@ -37,6 +37,9 @@ class Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             super().invoke(ctx)
+        except FailedChecksError as error:
+            say("error", str(error))
+            ctx.exit(DIFFERENT)
         except LossallocError as error:
             say("error", str(error))
             ctx.exit(NO_SOLUTION if isinstance(error, NoSolutionError) else BAD_INPUT)

@@ -4,37 +4,18 @@ from typing import Any
 import click
 
 import lossalloc
+from lossalloc.checks import CHECKS
 from lossalloc.cli import flags
-from lossalloc.cli.failures import DIFFERENT, NO_SOLUTION, exit_afterwards, say
+from lossalloc.cli.failures import NO_SOLUTION, exit_afterwards
 from lossalloc.cli.output import shows_result
 from lossalloc.cli.report import report
 from lossalloc.errors import InputError
 from lossalloc.report.names import BY_EXTENSION
 
-CHECKS = (
-    "coverage",
-    "scaling",
-    "reactive",
-    "zone",
-    "overlap",
-    "uncovered",
-    "stamps",
-    "step",
-    "meters",
-    "slack",
-)
-
 
 @shows_result
-def _settle(folder: str, strict: bool, allow: tuple[str, ...], **arguments: Any) -> "lossalloc.Statement":
+def _settle(folder: str, **arguments: Any) -> "lossalloc.Statement":
     statement = lossalloc.settle(output=folder, **arguments)
-    if strict and (failed := [check.name for check in statement.checks or () if check.name not in allow]):
-        names = ", ".join(dict.fromkeys(failed))
-        say(
-            "error",
-            f"--strict: these checks before billing failed: {names}. To accept one, give --allow NAME.",
-        )
-        exit_afterwards(DIFFERENT)
     if not statement.complete:
         exit_afterwards(NO_SOLUTION)
     return statement
@@ -67,11 +48,11 @@ def _settle(folder: str, strict: bool, allow: tuple[str, ...], **arguments: Any)
 )
 @click.option("--from", "start", metavar="TIME", help="The start of the period, such as 2024-01-01.")
 @click.option("--to", "end", metavar="TIME", help="Its end, which is excluded.")
-@click.option("--strict", is_flag=True, help="Exit with status 1 if a check before billing fails.")
+@click.option("--strict", is_flag=True, help="If a check before billing fails, bill nothing: status 1.")
 @click.option(
     "--allow",
     multiple=True,
-    type=click.Choice(CHECKS),
+    type=click.Choice(list(CHECKS)),
     metavar="CHECK",
     help="With --strict, let this check fail. Repeatable.",
 )
@@ -86,8 +67,6 @@ def settle(output: str, **arguments: Any) -> None:
     If it is cut short, the same command goes on from where it was. Exit status 3 means that some intervals
     failed, and that the statement lacks them.
     """
-    if arguments["allow"] and not arguments["strict"]:
-        raise InputError("--allow has no effect without --strict. Give both.")
     if Path(output).suffix.lower() in BY_EXTENSION and not Path(output).is_dir():
         raise InputError(
             f"{output}: here -o names a folder. Then `lossalloc report DIR -o {output}` writes the file."

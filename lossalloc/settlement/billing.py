@@ -11,7 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from lossalloc.checks import CHECKS
 from lossalloc.errors import name_some
+from lossalloc.notes import spelled
 from lossalloc.settlement.bill import Bill, BillProvenance
 from lossalloc.settlement.bill_intervals import intervals_of
 from lossalloc.settlement.parties import BID, TRANSACTION
@@ -86,11 +88,18 @@ def _notes(statement: Statement, party: str, holdings: pd.DataFrame, has_interva
         if len(unread := holdings.index[holdings["from_profiles"].eq(False)]):
             yield f"There are no readings for {name_some(list(unread))}, so the case's fixed power is billed."
         if estimated := holdings["estimated_mwh"].sum():
-            yield f"Readings were missing, so {estimated:,.6g} MWh of the party's energy are estimated."
+            yield f"{spelled(estimated, 'MWh')} of the party's energy are estimates for missing readings."
     if not has_intervals:
         yield "The settlement's folder does not hold this party's intervals, so they are not listed."
-    if count := len(statement.notes) - bool(failed):
+    checks = statement.checks or ()
+    if findings := [CHECKS.get(name, name) for name in dict.fromkeys(check.name for check in checks)]:
         yield (
-            f"The whole settlement has {count:,} note{'s' * (count > 1)} on its inputs or its results. Notes "
-            "can name other parties, so ask the issuer whether any concerns this statement."
+            f"The checks before billing found that {'; and that '.join(findings)}. "
+            "This can change the grid's loss, and so every party's share."
+        )
+    if (count := len(statement.notes) - bool(failed) - len(checks)) > 0:
+        yield (
+            f"The whole settlement has {count:,} {'other ' * bool(checks)}note{'s' * (count > 1)} on its "
+            "inputs or its results. Notes can name other parties, so ask the issuer whether any concerns "
+            "this statement."
         )

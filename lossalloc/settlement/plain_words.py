@@ -76,7 +76,10 @@ def explanation(statement: Statement, months: pd.DataFrame) -> dict[str, str]:
     if statement.by != "transaction":
         if is_shared_apart(options):
             shares.append("What transformers lose even without load is kept apart, and shared by power.")
-        shares.append("Those who share a bus share its part by their power.")
+        shares.append(
+            "What a bus bears for feeding power in goes to its generators, and what it bears for drawing "
+            "power goes to its loads, each by its own power."
+        )
         if statement.provenance.exempt:
             shares.append("Some parties are exempt, and the others bear all of the loss.")
     if options.get("counterflow", "signed") == "signed":

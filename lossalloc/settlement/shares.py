@@ -12,7 +12,7 @@ from lossalloc.methods.base import Allocation
 from lossalloc.methods.parties import ROUNDING_MW, element_groups, parties_of, party_columns
 from lossalloc.methods.reconcile import NEGLIGIBLE_MW
 from lossalloc.methods.registry import allocate
-from lossalloc.notes import Note
+from lossalloc.notes import Note, spelled
 from lossalloc.settlement.figures import Figures, Grouping, Table
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.origin import origin_figures
@@ -79,7 +79,8 @@ def _scaled(allocation: Allocation, modelled_mw: Floats, metered_mw: Floats) -> 
     if (is_far := ~is_near & (np.abs(metered - modelled) > NEGLIGIBLE_MW)).any():
         at = first_interval(is_far)
         text = (
-            f"The metered loss is {metered_mw[at]:,.6g} MW where the model has {modelled_mw[at]:,.6g} MW. "
+            f"The metered loss is {spelled(metered_mw[at], 'MW', 6)} where the model has "
+            f"{spelled(modelled_mw[at], 'MW', 6)}. "
             "Check the unit of metered_loss_mw, and that the meters enclose the grid of the case."
         )
         notes += (Note("metered loss", text, at),)

@@ -168,9 +168,10 @@ def test_the_command_line(tmp_path):
         arguments = ["settle", tmp_path / "feeder.json", *files, "-o", tmp_path / "out", *flags]
         return CliRunner().invoke(main, list(map(str, arguments)))
 
-    assert run().exit_code == 0
     strict = run("--strict")
     assert (strict.exit_code, "failed: coverage, reactive." in strict.stderr) == (1, True)
+    assert not (tmp_path / "out").exists()
+    assert run().exit_code == 0
     assert run("--strict", "--allow", "coverage", "--allow", "reactive").exit_code == 0
     for flags, words in [
         (["--from", "2024-06-01 13:00"], "Changed since then: start"),
@@ -196,3 +197,58 @@ def test_the_last_committed_unit_of_a_matpower_bus_sets_its_voltage(settle, tmp_
     statement = settle(pd.DataFrame({"gen.1.in_service": [0, 1]}, HOURS), case(0))
     theirs = [pypower_loss(read_tables(case(status))) for status in (0, 1)]
     np.testing.assert_allclose(statement.series["loss_mw"], theirs, atol=1e-7)
+
+
+def test_a_late_check_leaves_no_statement_under_strict(tmp_path):
+    arguments = {"profiles": DATA / "unbalanced.csv", "output": tmp_path, "strict": True}
+    with pytest.raises(InputError, match=r"failed: slack\."):
+        lossalloc.settle(NET, allow=["coverage"], **arguments)
+    assert not (tmp_path / "statement.json").exists()
+    assert lossalloc.settle(NET, allow=["coverage", "slack"], **arguments).complete
+
+
+DAY = pd.date_range("2024-06-01", periods=24, freq="h")
+SWING = 1 + 0.3 * np.sin(np.arange(24))
+SOUND = {"load.Mill.kwh": 1500 * SWING, "load.Town.kwh": 2000 * SWING, "sgen.Solar.kwh": 500 * SWING}
+
+
+@pytest.mark.parametrize(
+    ("changed", "checks"),
+    [
+        ({}, set()),
+        ({"sgen.Solar.kwh": -500 * SWING}, {"sign"}),
+        ({"sgen.Solar.kwh": -2}, set()),
+        ({"load.Mill.kwh": 900 * np.sin(np.arange(24))}, set()),
+        ({"load.Mill.kwh": 1.5, "load.Town.kwh": 2}, {"size"}),
+        ({"load.Mill.kwh": 1.5}, set()),
+        ({"load.Mill.kwh": np.cumsum(50 * SWING)}, {"register"}),
+        ({"metered_loss_kwh": 5000}, {"metered"}),
+    ],
+)
+def test_readings_that_are_unlike_the_case(settle, changed, checks):
+    table = pd.DataFrame(SOUND | changed, DAY)
+    assert failed(settle({"file": table, "reactive": "power-factor"})) == checks
+
+
+def test_the_case_is_no_measure_of_what_it_gives_no_power(settle):
+    net = feeder()
+    net.sgen["p_mw"] = 0.0
+    table = pd.DataFrame(SOUND | {"sgen.Solar.kwh": 7000 * SWING}, DAY)
+    assert failed(settle({"file": table, "reactive": "power-factor"}, net)) == set()
+    net.sgen["p_mw"] = 0.001
+    assert failed(settle({"file": table, "reactive": "power-factor"}, net)) == {"size", "slack"}
+
+
+@pytest.mark.parametrize("other", ["Export kWh", "Direction"])
+def test_a_telling_column_of_a_long_table_is_not_dropped_silently(settle, other):
+    table = pd.DataFrame({"time": HOURS, "meter": "Mill", "ImportKwh": 500, other: 1})
+    source = {"file": table, "id": "meter", "value": "ImportKwh", "as": "load.p_mw"}
+    statement = settle(source)
+    assert ("unread" in failed(statement), energy(statement)["load.Mill"]) == (True, 1)
+    assert "unread" not in failed(settle(source | {"skip": [other]}))
+
+
+def test_a_party_learns_which_checks_failed_but_not_whose_they_are(settle, tmp_path):
+    settle(DATA / "one-meter.csv")
+    notes = " ".join(lossalloc.read_bill(tmp_path / "0", "load.Mill").notes)
+    assert ("lack readings" in notes, "Town" in notes) == (True, False)

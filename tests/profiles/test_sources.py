@@ -60,6 +60,16 @@ def test_the_printed_source_reads_the_file_once_its_unit_is_filled_in():
             "time,nr,kW\n2024-01-01,0,1\n2024-01-01,1,1",
             {"id": "nr", "value": "kW", "as": "load.p_mw", "unit": "kW"},
         ),
+        (
+            "MTU,Area,Price (EUR/MWh),Currency\n2024-01-01,DE,1,EUR\n2024-01-02,DE,1,EUR",
+            {"columns": {"Price (EUR/MWh)": "price"}},
+        ),
+        (
+            "time,Node,Price ct/kWh\n2024-01-01,North,1\n2024-01-01,South,1",
+            {"id": "Node", "value": "Price ct/kWh", "columns": {"North": "price"}, "multiplier": 10},
+        ),
+        ("time,Mill [kW],Town [kW]\n2024-01-01,1,2", {"as": "load.p_mw", "unit": "kW"}),
+        ("time,Use (kWh),Cost\n2024-01-01,1,2", {"columns": {"Use (kWh)": "load.ID.p_mw"}}),
         (";0;1\n0;1.5;2\n1;1;2", {"as": "load.p_mw", "unit": "UNIT", "start": "START", "step": "STEP"}),
         ((DATA / "layout-periods.csv").read_text(), {"step": "30min", "timezone": "ZONE"}),
     ],
@@ -247,3 +257,37 @@ def test_a_stray_cell_is_named(tmp_path):
     book.active["XFD1048576"] = "x"
     book.save(tmp_path / "p.xlsx")
     assert "the cell XFD1048576 holds 'x'" in problems_of(lambda: open_profiles(tmp_path / "p.xlsx"))[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "meter,start,end,EnergyKwh\nA,2024-01-01 00:00:00,2024-01-01 00:14:59,250",
+        "meter,date,start,end,kWh used\nA,2024-01-01,00:00,00:14,250",
+        "meter;Datum;von;bis;Wert [kWh]\nA;01.01.2024;00:00;00:15;250",
+    ],
+)
+def test_ranges_and_units_as_exports_spell_them(open_csv, text):
+    value = re.split("[,;]", text.partition("\n")[0])[-1]
+    profiles = open_csv(text, source={"id": "meter", "value": value, "as": "load.p_mw"})
+    assert (profiles.hours.tolist(), values_of(profiles).tolist()) == ([0.25], [[1]])
+
+
+def test_a_header_may_hold_a_name_and_a_unit(open_csv):
+    profiles = open_csv("time,hours,Mill [kW],Town (MWh)\n2024-01-01,2,500,3", source={"as": "load.p_mw"})
+    assert ([c.id for c in profiles.columns], values_of(profiles).tolist()) == (
+        ["Mill", "Town"],
+        [[0.5, 1.5]],
+    )
+
+
+def test_a_long_table_of_prices_per_kwh_is_refused(open_csv):
+    source = {"id": "node", "value": "EUR/kWh", "columns": {"A": "price"}}
+    with pytest.raises(InputError, match="price per kWh"):
+        open_csv("time,hours,node,EUR/kWh\n2024-01-01,1,A,0.05", source=source).validate()
+
+
+def test_a_row_for_each_day_is_told_apart(open_csv):
+    periods = ",".join(f"HH{period:02}" for period in range(1, 49))
+    with pytest.raises(InputError, match="a row for each meter and day"):
+        open_csv(f"MPAN,Date,{periods}\nA,2024-01-01{',1' * 48}")

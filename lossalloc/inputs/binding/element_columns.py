@@ -38,15 +38,25 @@ class ElementColumns:
         elif not column.names_profile:
             try:
                 (row,) = self._rows_of(column.kind).find(column.id)
-            except UnknownNameError:
+            except UnknownNameError as error:
                 if by_profile:  # A table of profiles serves many grids, and so has more than one uses.
                     return
-                raise
+                raise UnknownNameError(f"{error}{self._of_another_kind(column)}") from None
             self._add_row(position, row)
             if row not in self._live:
                 self.idle.append(column.header)
             elif self._is_sole_slack[self._live[row]]:
                 self.balancing.append(column.header)
+
+    def _of_another_kind(self, column: Column) -> str:
+        """One table often has the meters of loads and of generators."""
+        kinds = [kind for kind in SIGNS if not column.id.isdigit() and self._rows_of(kind).has(column.id)]
+        if not kinds or column.kind in kinds:
+            return ""
+        return (
+            f" If {kinds[0]}.{column.id} is meant, give it a source of its own with `columns`, "
+            "and list it in this one's `skip`."
+        )
 
     def _add_row(self, position: int, row: int) -> None:
         column = self._columns[position]

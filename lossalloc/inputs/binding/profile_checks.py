@@ -5,19 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.arrays import Bools, Ints
 from lossalloc.errors import name_some
 from lossalloc.inputs.profiles import Profiles
 from lossalloc.inputs.setup import Setup
-from lossalloc.notes import Note
+from lossalloc.notes import Note, spelled
 from lossalloc.settlement.profile_map import ProfileMap
 
 _ROWS_AT_ONCE = 256
 _NOTABLE_CHANGE = 0.01
-# How far the slack may go: so many times the case's load or generation, or its own generators' range.
-MOST_TIMES_THE_CASE, MOST_TIMES_ITS_LIMITS = 2.0, 1.5
-# Less than these parts of the case's load is never far: for a slack with limits, and for one without.
-LEAST_MARGIN, LEAST_EXPORT = 0.05, 0.5
+_ROWS_FOR_SIGN_AND_SIZE = 3000  # a wrong sign or unit shows within a month of quarter-hours
+_NOTABLE_PART, _HOURS_OF_A_LOAD_CYCLE = 0.05, 24
+MOST_TIMES_THE_CASE = 100  # units lie a factor of 1,000 apart
 
 
 def check_columns(setup: Setup, profiles: Profiles, profile_map: ProfileMap) -> Iterator[Note]:
@@ -39,10 +38,47 @@ def check_columns(setup: Setup, profiles: Profiles, profile_map: ProfileMap) -> 
         yield Note(
             "reactive",
             f"The reactive power of {name_some(elements.label[fixed], 3)} stays at the case's "
-            f"{mvar:,.4g} Mvar while the MW move, and causes loss all the same. Give q_mvar too, or say "
-            "`reactive: fixed` in the source, or `reactive: power-factor` if the case gives them MW.",
+            f"{spelled(mvar, 'Mvar', 4)} while the active power moves, and causes loss all the same. Give "
+            "q_mvar too, or say `reactive: fixed` in the source, or `reactive: power-factor` if the case "
+            "gives them MW.",
         )
+    yield from _unlike_the_case(setup, profiles, profile_map)
     yield from _overdrawn_zones(setup, profiles, profile_map)
+
+
+def _unlike_the_case(setup: Setup, profiles: Profiles, profile_map: ProfileMap) -> Iterator[Note]:
+    """One meter's wrong sign or unit need not show in the slack."""
+    elements, place = setup.network.elements, profile_map.elements.place
+    is_active = (place % 2 == 0) & (elements.kind[place // 2] != "storage")
+    entries = np.flatnonzero(is_active & (elements.setpoint_mva.real[place // 2] != 0))
+    if not len(entries):
+        return
+    element = place[entries] // 2
+    label, standing = elements.label[element], elements.setpoint_mva.real[element]
+    parts = profile_map.elements.take(entries).given(profiles.extremes(_ROWS_FOR_SIGN_AND_SIZE))
+    parts = parts / standing[:, None]
+    peak, is_load = np.abs(parts).max(axis=1), elements.kind[element] == "load"
+    # A load with solar behind its meter may feed in for hours.
+    can_tell = ~is_load | (profiles.hours[:_ROWS_FOR_SIGN_AND_SIZE].sum() >= _HOURS_OF_A_LOAD_CYCLE)
+    if (is_turned := can_tell & (parts.max(axis=1) <= 0) & (peak > _NOTABLE_PART)).any():
+        yield Note(
+            "sign",
+            f"The readings of {name_some(label[is_turned], 3)} have the opposite sign to the case's, so "
+            "generation is billed as load or load as generation. `multiplier: -1` in a source turns it.",
+        )
+    if (is_large := peak > MOST_TIMES_THE_CASE).any():
+        yield Note(
+            "size",
+            f"The readings of {name_some(label[is_large], 3)} reach up to {peak.max():,.0f} times the power "
+            "in the case. Check the source's `unit`.",
+        )
+    size = np.abs(standing) * is_load
+    if 0 < peak @ size < size.sum() / MOST_TIMES_THE_CASE:
+        yield Note(
+            "size",
+            f"The readings of {name_some(label[is_load], 3)} reach only {spelled(peak @ size, 'MW', 4)}, "
+            f"where the case has {spelled(size.sum(), 'MW', 4)}. Check the source's `unit`.",
+        )
 
 
 def _that_move(setup: Setup, profiles: Profiles, profile_map: ProfileMap, entries: Ints) -> Ints:
@@ -72,55 +108,20 @@ def _overdrawn_zones(setup: Setup, profiles: Profiles, profile_map: ProfileMap) 
                 return
 
 
-def check_coverage(setup: Setup, coverage: pd.DataFrame, is_standing: Bools) -> Iterator[Note]:
-    """`is_standing` marks the elements that the coverage counts, and that no profile sets."""
-    elements, kinds = setup.network.elements, coverage.drop("transaction", errors="ignore")
-    size = np.abs(elements.setpoint_mva.real) * is_standing
-    standing_mwh = (kinds["energy_mwh"] - kinds["from_profiles_mwh"]).sum()
-    if size.any() and standing_mwh > 0:
-        largest = elements.label[np.argsort(-size, kind="stable")[: np.count_nonzero(size)]]
-        yield Note(
-            "coverage",
-            f"No profile covers {name_some(largest, 3)}, so the case's values are billed for "
-            f"{standing_mwh:,.7g} of {kinds['energy_mwh'].sum():,.7g} MWh. See the table coverage.",
-        )
+def check_coverage(setup: Setup, is_standing: Bools, coverage: pd.DataFrame | None = None) -> Iterator[Note]:
+    """`is_standing` marks the elements that the coverage counts, and that no profile sets.
 
-
-def check_slack(setup: Setup, series: pd.DataFrame) -> Iterator[Note]:
-    """The loss is always the slack's to supply, so only the rest of its power is judged."""
-    if "slack_mw" not in series:
-        return
-    balance = (series["slack_mw"] - series.get("model_loss_mw", series["loss_mw"])).to_numpy()
-    lowest, highest, in_case = _explained_slack_mw(setup)
-    excess = np.fmax(balance - highest, lowest - balance)
-    if highest > lowest and (is_far := excess > 0).any():
-        worst, hours = int(np.nanargmax(excess)), series["hours"].to_numpy()
-        yield Note(
-            "slack",
-            f"The slack {_flow(balance[worst])} at {series['time'].iloc[worst].isoformat()}, apart from the "
-            f"loss, where in the case it {_flow(in_case)}. In {is_far.sum():,} of {len(series):,} intervals "
-            f"it moves far more than the case explains, {np.abs(balance[is_far]) @ hours[is_far]:,.7g} MWh "
-            "in all. Check for a missing profile, a wrong sign or a wrong unit.",
-        )
-
-
-def _flow(mw: float) -> str:
-    return f"{'gives' if mw >= 0 else 'takes'} {abs(mw):,.5g} MW"
-
-
-def _explained_slack_mw(setup: Setup) -> tuple[float, float, float]:
-    """The least and the most that the slack could be expected to give, and what it gives in the case."""
-    table, rows = setup.built.grid.elements, setup.built.element_rows
+    The table `coverage` is known only after settling.
+    """
     elements = setup.network.elements
-    is_slack, scheduled = elements.slack_weight[: len(rows)] > 0, elements.setpoint_mva.real[: len(rows)]
-    in_case = -scheduled[~is_slack].sum()
-    power: Floats = (table.power_mva.real * np.maximum(table.scaling, 1))[rows][~is_slack]
-    load, generation = -power[power < 0].sum(), power[power > 0].sum()
-    highest = MOST_TIMES_THE_CASE * max(load, LEAST_EXPORT * generation, in_case)
-    lowest = -max(MOST_TIMES_THE_CASE * max(generation, -in_case), LEAST_EXPORT * load)
-    least, most = table.min_p_mw[rows][is_slack].sum(), table.max_p_mw[rows][is_slack].sum()
-    if np.isfinite(most) and most > 0:
-        margin = max((MOST_TIMES_ITS_LIMITS - 1) * most, LEAST_MARGIN * load)
-        highest = min(highest, max(most, in_case) + margin)
-        lowest = max(lowest, min(least, in_case, 0) - margin)
-    return lowest, highest, in_case
+    size = np.abs(elements.setpoint_mva.real) * is_standing
+    extent = f"{spelled(size.sum(), 'MW')} in every interval"
+    if coverage is not None:
+        energy = coverage.drop("transaction", errors="ignore").sum()
+        if (standing_mwh := energy["energy_mwh"] - energy["from_profiles_mwh"]) <= 0:
+            return
+        extent = f"{spelled(standing_mwh, 'MWh')} of {spelled(energy['energy_mwh'], 'MWh')}"
+    if size.any():
+        largest = elements.label[np.argsort(-size, kind="stable")[: np.count_nonzero(size)]]
+        names = name_some(largest, 3)
+        yield Note("coverage", f"No profile covers {names}, so the case's values are billed for {extent}.")

@@ -1,5 +1,6 @@
 """The checks before billing that need the profiles alone. Each note's kind is the name of its check."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,8 +9,11 @@ from lossalloc.errors import name_some
 from lossalloc.inputs.profiles.reader import Profiles
 from lossalloc.inputs.profiles.times.clock import show, span
 from lossalloc.inputs.profiles.times.timeline import ROUNDING_SECONDS, Timeline
-from lossalloc.inputs.tables.cells import quote
+from lossalloc.inputs.tables.cells import fold, quote
+from lossalloc.inputs.tables.units import unit_in
 from lossalloc.notes import Note
+
+_DIRECTION = re.compile(r"direction|richtung|imp(?:ort)?.?exp")
 
 
 def check_readings(profiles: Profiles) -> Iterator[Note]:
@@ -31,6 +35,14 @@ def check_readings(profiles: Profiles) -> Iterator[Note]:
                 f"{name} has a reading only every {span(seconds)} for {name_some(map(quote, names), 3)}. "
                 "Each is taken to stand for that whole time.",
             )
+        if readings.registers:
+            yield Note(
+                "register",
+                f"In {name}, the readings of {name_some(map(quote, readings.registers), 3)} never fall, like "
+                "a meter's running total. Each is billed as the energy of one interval. If they are totals, "
+                "give their differences instead.",
+            )
+    yield from _unread_columns(profiles)
     yield from _silent_meters(profiles)
 
 
@@ -70,6 +82,31 @@ def _uncovered(profiles: Profiles) -> Iterator[Note]:
             f"{'has' if len(left_out) == 1 else 'have'} readings beyond that. "
             "Choose the period with --from and --to.",
         )
+
+
+def _unread_columns(profiles: Profiles) -> Iterator[Note]:
+    """A long table's other columns are skipped, which is wrong for one such as the energy exported."""
+    sources = [part.readings for part in profiles.join.parts]
+    taken = {
+        (source.table.name, fold(header))
+        for source in sources
+        if (long := source.layout.long)
+        for header in (source.table.header.names[long.value], *source.source.keys.skip)
+    }
+    for source in sources:
+        if (long := source.layout.long) is None:
+            continue
+        name, headers = source.table.name, source.table.header.names
+        others = [headers[position] for position in source.layout.guess.free]
+        telling = [header for header in others if unit_in(header) or _DIRECTION.search(fold(header))]
+        if unread := [header for header in telling if (name, fold(header)) not in taken]:
+            taken.update((name, fold(header)) for header in unread)
+            yield Note(
+                "unread",
+                f"{name} also has {name_some(map(quote, unread), 3)}, which nothing reads: all is billed by "
+                f"{quote(headers[long.value])} alone. Give a column of energy a source of its "
+                "own, split the file by direction, or list the column in the source's `skip`.",
+            )
 
 
 def _silent_meters(profiles: Profiles) -> Iterator[Note]:

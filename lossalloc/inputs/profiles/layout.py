@@ -186,7 +186,9 @@ class _Reader:
         series, unexplained = [], []
         seen: dict[object, int] = {}
         if not chosen and self.guess.long_columns():
-            self._unexplained("it looks like a long table, with a row for each meter and time")
+            is_long = self.guess.price_column() is None
+            shape = "a long table, with a row for each meter and time" if is_long else "a table of prices"
+            self._unexplained(f"it looks like {shape}")
             return []
         for position in sorted(chosen) or self.free:
             name = self.names[position]

@@ -128,7 +128,10 @@ class LongReadings(Readings):
                 )
             if (name, stated) not in self._series_by_name:
                 key = name if keys.columns else ""
-                self.series.append(self.layout.naming.series(name, long.value, row, stated, key))
+                series = self.layout.naming.series(name, long.value, row, stated, key)
+                if series.targets[0].column.kind == "price":
+                    self.layout.naming.check_price(self.table.header.names[long.value])
+                self.series.append(series)
                 self._series_by_name[name, stated] = len(self.series) - 1
                 if self.series[-1].quantity in STATES:
                     self._states.add(long.value)

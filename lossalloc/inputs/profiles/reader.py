@@ -26,6 +26,8 @@ from lossalloc.inputs.profiles.wide import WideReadings
 from lossalloc.inputs.spec import Spec
 from lossalloc.inputs.tables.cells import quote
 
+_ROWS_AT_ONCE = 500
+
 
 class Profiles:
     """All sources as one table of (intervals, columns), with powers in MW and Mvar.
@@ -124,6 +126,15 @@ class Profiles:
                 by_series[series] = energy
             estimates += by_series @ abs(part.shares)
         return estimates
+
+    def extremes(self, most_rows: int | None = None) -> Floats:
+        """Two rows: the least and the greatest value of each column, in the first `most_rows` or in all."""
+        found = np.tile([[np.inf], [-np.inf]], len(self.columns))
+        for first, values in self.chunks(_ROWS_AT_ONCE):
+            found = np.array([np.fmin(found[0], values.min(axis=0)), np.fmax(found[1], values.max(axis=0))])
+            if most_rows is not None and first + len(values) >= most_rows:
+                break
+        return found
 
     def chunks(
         self, size: int | Sequence[int], needed: Sequence[int] | None = None

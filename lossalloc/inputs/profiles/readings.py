@@ -37,6 +37,8 @@ from lossalloc.inputs.profiles.times.timeline import Clock, Placement, Timeline
 from lossalloc.inputs.tables.cells import quote
 
 MOST_LISTED_FLAWS = 1000
+# Energy that rises so often and never falls, for so long, is a running total rather than a ramp.
+_FEWEST_RISES, _FEWEST_RISING_HOURS = 8, 23
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,7 @@ class Readings(ABC):
         self._has_gaps = False
         # By the length of a coarser step: the names of the series that have it.
         self.coarser: dict[int, list[str]] = defaultdict(list)
+        self.registers: list[str] = []  # the series of energy that only ever count up
         # By series: how many intervals were filled, and the sum of their absolute values times hours.
         self.estimated: dict[int, tuple[int, float]] = {}
 
@@ -113,6 +116,7 @@ class Readings(ABC):
         """Read every value. Gaps and duplicates count only in the `wanted` intervals."""
         self._flaws, self._unlisted_flaws = [], 0
         self.coarser.clear()
+        self.registers.clear()
         self._is_absent = np.bincount(self.placement.intervals, minlength=len(self.timeline)) == 0
         if self.source.keys.gaps == "refuse":
             self._add_gaps(None, self._is_absent & wanted)
@@ -133,6 +137,8 @@ class Readings(ABC):
             for interval in np.flatnonzero(~is_missing & (values != 0) & (values != 1))[:10].tolist():
                 sentence = f"'{values[interval]:g}' is no state. Write 1 or 0, or true or false."
                 self._add_flaw(interval, number, f"{self.where(number, interval)}: {sentence}")
+        if series.unit and series.unit.is_energy and _counts_up(values[~is_missing], hours):
+            self.registers.append(series.name)
         if is_missing.any() and (coarser := self._coarser_step(series, ~is_missing)):
             values, hours = coarser.held(values), coarser.hours
             is_missing = np.isnan(values)
@@ -214,3 +220,10 @@ class Readings(ABC):
             f"{self.table.name} lacks {count:,} reading{'s' * (count > 1)}, of {name_some(names, 3)}. "
             f"The gaps were filled {RULES[self.source.keys.gaps]}."
         )
+
+
+def _counts_up(readings: Floats, hours: Floats) -> bool:
+    steps = np.diff(readings)
+    if (steps < 0).any() or hours.sum() < _FEWEST_RISING_HOURS:
+        return False
+    return bool(np.count_nonzero(steps) >= _FEWEST_RISES)

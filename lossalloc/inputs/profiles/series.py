@@ -18,7 +18,7 @@ from lossalloc.inputs.profiles.columns import (
 from lossalloc.inputs.profiles.meters import Meters, as_id, read_meters
 from lossalloc.inputs.profiles.source import Source
 from lossalloc.inputs.tables.cells import fold, quote, trim
-from lossalloc.inputs.tables.units import FACTOR, UNITS, Unit, unit_in
+from lossalloc.inputs.tables.units import FACTOR, UNITS, Unit, unit_in, without_unit
 
 _TAKE_FACTORS = ("load", "gen", "sgen", "storage", "transaction", "zone")
 # SimBench's tables hold factors, under the names that its elements have in their column `profile`.
@@ -28,7 +28,7 @@ _SIMBENCH_KINDS = {
     "powerplantprofile": ("gen", "sgen"),
     "storageprofile": ("storage",),
 }
-_PRICE_PER_KWH = re.compile(r"(?:/|per[ _])\s*kwh", re.IGNORECASE)
+PRICE_PER_KWH = re.compile(r"(?:/|per[ _])\s*kwh", re.IGNORECASE)
 
 
 class Target(NamedTuple):
@@ -92,10 +92,12 @@ class Naming:
             column, named = self._chosen[key]
             targets, stated = [Target(replace(column, header=name))], named or stated or unit_in(name)
         else:
-            targets, stated = self._targets(name, stated)
+            is_meter = self.meters is not None and as_id(name) in self.meters.connections
+            bare, named = (name, None) if is_meter else without_unit(name)
+            targets, stated = self._targets(bare, named or stated)
         first = targets[0].column
-        if first.kind == "price" and _PRICE_PER_KWH.search(name) and self._source.keys.multiplier == 1:
-            raise ValueError(f"{quote(name)} is a price per kWh. Give its source a `multiplier` to per MWh.")
+        if first.kind == "price":
+            self.check_price(name)
         unit = self._agreed_unit(name, first, stated)
         basis = "cell" if unit is None else "factor" if unit == FACTOR else "metered"
         described = (
@@ -103,6 +105,13 @@ class Naming:
             for target in targets
         )
         return Series(name, position, row, unit, tuple(described))
+
+    def check_price(self, header: str) -> None:
+        if PRICE_PER_KWH.search(header) and self._source.keys.multiplier == 1:
+            raise ValueError(
+                f"{quote(header)} is a price per kWh, and prices count per MWh. Give its source "
+                "`multiplier: 1000`, or `multiplier: 10` if it is in cents or pence."
+            )
 
     def _targets(self, name: str, stated: Unit | None) -> tuple[list[Target], Unit | None]:
         if self.meters is not None and (meter := as_id(name)) in self.meters.connections:

@@ -43,10 +43,10 @@ class Source:
         }
         return typed | ({"step": f"{typed['step'] / 60:g}min"} if "step" in typed else {})
 
-    def as_yaml(self, more: Mapping[str, Any]) -> str:
-        """The source with more keys, in lines to paste into a spec."""
-        file = "the DataFrame" if self.path is None else self.keys.file
-        return f"\n  profiles:\n    - {_flow({'file': file, **self.typed_keys, **more})}"
+    def as_yaml(self, *more: Mapping[str, Any]) -> str:
+        """The source once with each of these sets of keys, in lines to paste into a spec."""
+        own = {"file": "the DataFrame" if self.path is None else self.keys.file, **self.typed_keys}
+        return "\n  profiles:" + "".join(f"\n    - {_flow({**own, **keys})}" for keys in more)
 
 
 def _flow(value: Any) -> str:
@@ -55,7 +55,8 @@ def _flow(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_flow, value))}]"
     text = str(value)
-    return text if _NEEDS_NO_QUOTES.fullmatch(text) else json.dumps(text, ensure_ascii=False)
+    is_plain = not isinstance(value, str) or _NEEDS_NO_QUOTES.fullmatch(text)
+    return text if is_plain else json.dumps(text, ensure_ascii=False)
 
 
 def gather_sources(spec: Spec | None, given: Any) -> list[Source]:

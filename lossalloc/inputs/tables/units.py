@@ -22,11 +22,26 @@ _OF_POWER_AND_ENERGY = {
 UNITS = {**_OF_POWER_AND_ENERGY, FACTOR.name: FACTOR}
 
 _BRACKETED = re.compile(r"[(\[]\s*(\w+)\s*[)\]]")
-_LAST_WORD = re.compile(r"(?:^|[\s_.])([km](?:w|var)h?|wh|varh)$")
+_NAME_AND_UNIT = re.compile(rf"(.*\S) ?{_BRACKETED.pattern}")
+_CAMEL_UNIT = re.compile(r"(?<=[a-z]{2})(?=[kK][WwVv]|M[WwVv])")
+_WORD = r"(?:^|[\s_.-])"
+# A power is a common part of a name, as in "PV 5 MW" or "kW_house", so it counts only at the end.
+_LAST_WORD = re.compile(rf"{_WORD}([km](?:w|var)h?|wh|varh)$")
+_ENERGY_WORD = re.compile(rf"{_WORD}(?<!\d.)([km](?:w|var)h)[\s_-]")
+_RATE = re.compile(r"(?:^|[\s_])per[\s_]|(?:per_|/ )[km]wh")
 
 
 def unit_in(header: str) -> Unit | None:
-    """The unit that a header states, as `Mill [kW]` and `energy_kwh` do. `EUR/MWh` states none."""
-    text = header.casefold()
-    words = _BRACKETED.findall(text) + ([] if "per" in re.split(r"[\s_]", text) else _LAST_WORD.findall(text))
+    """The unit that a header states, as `Mill [kW]`, `energyKwh` and `kWh used` do. `EUR/MWh` states none."""
+    text = _CAMEL_UNIT.sub("_", header).casefold()
+    words = _BRACKETED.findall(text)
+    if not _RATE.search(text):
+        words += _LAST_WORD.findall(text) + _ENERGY_WORD.findall(text)
     return next(filter(None, map(_OF_POWER_AND_ENERGY.get, words)), None)
+
+
+def without_unit(header: str) -> tuple[str, Unit | None]:
+    """`Mill [kW]` is the name Mill, and a unit."""
+    match = _NAME_AND_UNIT.fullmatch(header)
+    unit = match and _OF_POWER_AND_ENERGY.get(match[2].casefold())
+    return (match[1], unit) if match and unit else (header, None)

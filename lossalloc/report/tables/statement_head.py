@@ -15,7 +15,7 @@ def answer(statement: Statement, units: Units) -> Iterator[tuple[str, str]]:
     if statement.model_loss_mwh is not None:
         model = statement.model_loss_mwh
         gap = (
-            f"; the meters show {abs(loss / model - 1):.1%} {'more' if loss >= model else 'less'}"
+            f"; the meters show {abs(loss / model - 1):,.1%} {'more' if loss >= model else 'less'}"
             if model
             else ""
         )

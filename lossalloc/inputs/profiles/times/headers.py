@@ -9,13 +9,13 @@ from lossalloc.inputs.tables.cells import fold
 _NAMES = {
     "time": "time timestamp datetime snapshot datetimestamp utctimestamp timeofday mtu zeit uhrzeit "
     "zeitstempel start from begin starttime timestart startdatetime intervalstart periodstart "
-    "intervalstarttime",
+    "intervalstarttime von datumvon beginn",
     "end": "end to until endtime timeend enddatetime intervalend intervalending periodend periodending "
-    "intervalendtime",
+    "intervalendtime bis datumbis ende",
     "date": "date settlementdate tradingdate deliverydate deliveryday readingdate datum",
     "period": "period settlementperiod tradingperiod",
     "hour": "hour",
-    "hour_ending": "hourending",
+    "hour_ending": "hourending he",
     "minute": "minute",
     "year": "year",
     "month": "month",

@@ -28,6 +28,7 @@ from lossalloc.inputs.profiles.times.stamps import DAY, EPOCH, HOUR
 
 # Hours such as 0.1667 miss the next start by a moment, which is neither a gap nor an overlap.
 ROUNDING_SECONDS = 2
+_ROUND_SECONDS = 300  # that divide every usual interval
 # pandas keeps times in nanoseconds, which reach from 1677 to 2262.
 _EARLIEST, _LATEST = ((datetime.datetime(year, 1, 1) - EPOCH).total_seconds() for year in (1700, 2262))
 
@@ -123,7 +124,7 @@ class _Placer:
         )
         hours = entries.hours
         if hours is None and entries.end_wall is not None:
-            lengths = self._range_lengths(entries.end_wall, instants, offsets)
+            lengths = _with_last_moment(self._range_lengths(entries.end_wall, instants, offsets), instants)
             step, hours = (int(lengths[0]), None) if np.ptp(lengths) == 0 else (None, lengths / HOUR)
         self._check_years(instants, hours)
         if hours is not None and self.clock.fills_gaps and np.ptp(hours) == 0:
@@ -259,3 +260,13 @@ class _Placer:
 def _unevenness(wall: Seconds, offsets: Seconds, faults: list[tuple[int, str]]) -> tuple[int, int]:
     steps = np.diff(np.sort(wall - offsets))
     return len(faults), int((steps != np.median(steps)).sum()) if len(steps) else 0
+
+
+def _with_last_moment(lengths: Seconds, starts: Seconds) -> Seconds:
+    """Some exports end each range at its last second or minute, as in 00:00 to 00:14."""
+    steps = np.diff(np.unique(starts))
+    for moment in (1, 60):
+        whole = lengths + moment
+        if not (whole % _ROUND_SECONDS).any() and (steps >= whole.min()).all():
+            return whole
+    return lengths
