@@ -44,6 +44,7 @@ class Table:
     caption: str = ""
     rank_by: str | None = None  # the key of the column by which a long table is cut down
     on_request: bool = False  # the terminal shows it only if --table names it, and HTML folds it away
+    is_bill: bool = False  # it says what is owed, so a printed page has its folded rows too
     data_only: bool = False  # it tells a reader nothing, so only xlsx has it unless --table names it
 
     @property

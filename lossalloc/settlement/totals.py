@@ -107,6 +107,8 @@ class Totals:
         rounding = round_trades if of_trades else round_buses
         for name in filter(_is_money, by_row):
             exact = {table: columns[name] for table, (_, columns) in found.items()}
+            if name == "cost" and np.isnan(cost_cents).any():  # without a price, not even 0 MWh has a value
+                exact = {table: np.full(values.shape, np.nan) for table, values in exact.items()}
             for table, cents in rounding(
                 job, self._parties, exact, cost_cents if name == "cost" else None
             ).items():

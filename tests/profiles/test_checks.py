@@ -252,3 +252,9 @@ def test_a_party_learns_which_checks_failed_but_not_whose_they_are(settle, tmp_p
     settle(DATA / "one-meter.csv")
     notes = " ".join(lossalloc.read_bill(tmp_path / "0", "load.Mill").notes)
     assert ("lack readings" in notes, "Town" in notes) == (True, False)
+
+
+def test_without_a_price_nothing_has_a_value(settle):
+    statement = settle(pd.DataFrame({"load.Mill.p_mw": 0.0}, HOURS))
+    assert statement.allocation["cost"].isna().all()
+    assert "Value at" not in lossalloc.render(statement, "table", top=1)

@@ -13,6 +13,7 @@ from lossalloc.report.document import Document, Table
 from lossalloc.report.plots.canvas import Plot
 
 SHORT_TABLE_ROWS, LONG_TABLE_ROWS, ROWS_UNFOLDED = 12, 40, 20
+MOST_PRINTED_ROWS = 3000  # of a folded bill: a month of quarter-hours
 MOST_UNBROKEN = 32  # characters; a column with a longer text wraps
 WIDEST_UPRIGHT_EM = 68  # a wider table is printed across the page
 
@@ -49,12 +50,14 @@ def _plot(plot: Plot) -> dict[str, Any]:
 def _table(table: Table, top: int, is_alone: bool) -> dict[str, Any]:
     rows, folded, summary = table.rows, table.rows[:0], ""
     count, kept = len(rows), top or ROWS_UNFOLDED
+    prints_folded = table.is_bill and not top and count <= MOST_PRINTED_ROWS
     if table.on_request and count > SHORT_TABLE_ROWS and not is_alone:
-        rows, folded, summary = folded, rows, f"{count:,} rows, folded away."
+        rows, folded, summary = folded, rows, f"{count:,} rows{'' if prints_folded else ', folded away'}."
     elif count > (top or LONG_TABLE_ROWS):
         rows, folded = table.largest(kept)
         which = "largest" if table.rank_by else "first"
-        summary = f"The {kept:,} {which} of {count:,} rows stand above; the others are folded away."
+        rest_is = "follow" if prints_folded else "are folded away"
+        summary = f"The {kept:,} {which} of {count:,} rows stand above; the others {rest_is}."
     shown, rest, footer = (row_texts(part, table.columns) for part in (rows, folded, table.footer))
     headings = [[printable(line) for line in column.heading.split("\n")] for column in table.columns]
     # A heading wraps between its words.
@@ -77,6 +80,8 @@ def _table(table: Table, top: int, is_alone: bool) -> dict[str, Any]:
         "footer": footer,
         "folded": rest,
         "summary": summary,
+        "prints_folded": prints_folded,
+        "is_bill": table.is_bill,
         "width_em": round(width),
         "is_wide": width > WIDEST_UPRIGHT_EM,
     }

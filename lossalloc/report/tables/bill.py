@@ -16,7 +16,9 @@ from lossalloc.settlement.bill import Bill
 from lossalloc.settlement.due import COVERS, LINES, VOLUMES
 
 _VERBS = {"mwh": "traded", "generation_mwh": "fed in", "load_mwh": "drawn"}
-_INTERVAL_DIGITS = 4  # of money, as an interval's is often less than a cent
+# An interval's money is often less than a cent, and a reader must be able to multiply it out.
+_MONEY_DIGITS, _POWER_DIGITS = 4, 6
+_BILLED_POWERS = [name.removesuffix("h") for name in ("loss_mwh", *COVERS)]
 
 
 def describe_bill(bill: Bill, units: Units) -> Document:
@@ -72,7 +74,8 @@ def _tables(bill: Bill) -> Iterator[Table]:
     yield from bill_tables(bill)
     if is_split:
         frame = months[["loss_mwh", *covers]]
-        yield summed("cover", "How the loss was covered", frame, "", {"month", *frame})
+        title = "How the loss was covered" + ", and what the party's bids supplied" * bool(bids)
+        yield summed("cover", title, frame, "", {"month", *frame})
     if bill.kind in ("owner", "bus") and len(bill.holdings):
         table = frame_table("holdings", "What the party has", bill.holdings, headings={"mwh": "Traded\nMWh"})
         yield replace(
@@ -103,12 +106,10 @@ def _intervals(intervals: pd.DataFrame, powers: list[str], money: list[str]) -> 
     prices = [price for price, line in (("price", "loss_cost"), ("igo_price", "igo_cost")) if line in money]
     caption = "Power is the mean over the interval. Money is for the whole interval, before rounding."
     table = summed("intervals", "Intervals", intervals, caption, {"time", "hours", *prices, *powers, *money})
-    columns = [
-        replace(column, digits=_INTERVAL_DIGITS) if column.key in (*LINES, "amount") else column
-        for column in table.columns
-    ]
+    digits = dict.fromkeys((*LINES, "amount"), _MONEY_DIGITS) | dict.fromkeys(_BILLED_POWERS, _POWER_DIGITS)
+    columns = [replace(column, digits=digits.get(column.key, column.digits)) for column in table.columns]
     total = [
         cell if column.key in (*LINES, "amount", "time") else None
         for cell, column in zip(table.footer[0], columns, strict=True)
     ]
-    return replace(table, columns=columns, footer=[total], on_request=True)
+    return replace(table, columns=columns, footer=[total], on_request=True, is_bill=True)

@@ -43,7 +43,9 @@ def due_table(statement: Statement, key: str, title: str) -> Table:
         shown.add("kind")
     caption = SIGNS + _COVERS * ("priced_mwh" in frame)
     table = summed(key, title, frame, caption, shown)
-    return replace(table, rank_by="amount", data_only=bool(frame["amount"].isna().all()))
+    return replace(
+        table, rank_by="amount", is_bill=key == "due", data_only=bool(frame["amount"].isna().all())
+    )
 
 
 def lines_in_use(due: pd.DataFrame) -> list[str]:

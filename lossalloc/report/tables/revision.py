@@ -52,4 +52,6 @@ def bill_tables(bill: Bill) -> Iterator[Table]:
 
 def _adjustments(rows: pd.DataFrame) -> Table:
     table = frame_table("adjustments", "Adjustments", rows, headings={"amount": "Adjustment"}, caption=_SIGNS)
-    return replace(table, footer=[sum_row("Total", table.columns, table.rows)], data_only=rows.empty)
+    return replace(
+        table, footer=[sum_row("Total", table.columns, table.rows)], is_bill=True, data_only=rows.empty
+    )
