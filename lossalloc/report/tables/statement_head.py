@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lossalloc.report.tables.header import bearers, header, method_facts, part_of, purchase_fact
+from lossalloc.report.tables.header import as_bus, bearers, header, method_facts, part_of, purchase_fact
 from lossalloc.report.units import Units
 from lossalloc.settlement.statement import Statement
 
@@ -86,7 +86,7 @@ def period_facts(
 
 def party_name(name: str, kind: str) -> str:
     """In a sentence, a bus's name alone may be a bare number."""
-    return f"bus {name}" if kind == "bus" else name
+    return as_bus(name) if kind == "bus" else name
 
 
 def _parties(count: int) -> str:
