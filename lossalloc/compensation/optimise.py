@@ -67,9 +67,9 @@ def _polished_duals(programme: Programme, accepted: Floats, duals: Floats) -> Fl
 
 def _spread_over_ties(programme: Programme, accepted: Floats, duals: Floats) -> Task[Floats]:
     """Among the cheapest purchases, make the most used tied bid as little used as can be, then the next."""
-    reduced = programme.price - duals @ programme.rows
-    tied = np.flatnonzero((np.abs(reduced) <= TIE * programme.price_scale) & (programme.max_mw > 0))
-    fixed = duals < -TIE * programme.price_scale
+    reduced, tie = programme.price - duals @ programme.rows, TIE * programme.price_scale(duals[0])
+    tied = np.flatnonzero((np.abs(reduced) <= tie) & (programme.max_mw > 0))
+    fixed = duals < -tie
     fixed[0] = True
     order = np.argsort(~fixed, kind="stable")
     accepted = accepted.copy()

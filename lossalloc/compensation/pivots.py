@@ -47,13 +47,9 @@ def pivoted(programme: Programme) -> tuple[Optimum, Bools]:
 
 def _merit_order(programme: Programme) -> tuple[Floats, Floats, Ints]:
     """The MW accepted, ρ, and the bid that supplies the last MW."""
-    each = np.arange(len(programme.need_mw))
-    cost, offered = programme.price * programme.zeta, programme.max_mw / programme.zeta
-    order = np.argsort(cost, axis=1, kind="stable")
-    reach = np.cumsum(np.take_along_axis(offered, order, axis=1), axis=1)
-    marginal = order[each, (reach >= programme.need_mw[:, None] * (1 - 1e-12)).argmax(axis=1)]
-    rho = cost[each, marginal]
-    reduced, tie = programme.price - rho[:, None] / programme.zeta, TIE * programme.price_scale[:, None]
+    marginal, offered = programme.marginal_bid, programme.max_mw / programme.zeta
+    rho = (programme.price * programme.zeta)[np.arange(len(marginal)), marginal]
+    reduced, tie = programme.price - rho[:, None] / programme.zeta, TIE * programme.price_scale(rho)[:, None]
     cheaper, tied = reduced < -tie, np.abs(reduced) <= tie
     used = ratio(programme.need_mw - (offered * cheaper).sum(axis=1), (offered * tied).sum(axis=1))
     return programme.max_mw * (cheaper + tied * np.clip(used, 0, 1)[:, None]), rho, marginal
@@ -94,7 +90,7 @@ def _around_lines(programme: Programme, marginal: Ints) -> tuple[Floats, Floats,
     rho, eta = duals[:, -1], np.maximum(-duals[:, 2 * bids : -1], 0)
 
     # No other purchase costs the same if every tight constraint has a price.
-    tie = 10 * TIE * programme.price_scale[:, None]
+    tie = 10 * TIE * programme.price_scale(rho)[:, None]
     is_free = (np.abs(reduced_cost(programme, rho, eta)) <= tie) & (empty | full) & (programme.max_mw > 0)
     is_unique = ~is_free.any(axis=1) & ~(is_tight[:, 2 * bids : -1] & (eta <= tie)).any(axis=1)
     # ρ is the cost of the last MW if the same corner also serves a slightly smaller need.

@@ -15,10 +15,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Floats
+from lossalloc.arrays import Floats, Ints
 from lossalloc.intervals import Rows
 
-TIE = 1e-9  # relative to the prices
+TIE = 1e-9  # relative to the prices at the margin
 FLOW_TOLERANCE_MW = 1e-6
 PROOF_TOLERANCE = 1e-6
 
@@ -39,9 +39,19 @@ class Programme:
         return Programme(*varying, self.shift_factors, self.headroom_mw[rows])
 
     @cached_property
-    def price_scale(self) -> Floats:
-        largest = np.abs(self.price).max(axis=-1)
-        return np.where(largest > 0, largest, 1.0)
+    def marginal_bid(self) -> Ints:
+        """The one that supplies the last MW in the merit order, which knows no lines."""
+        order = np.argsort(self.price * self.zeta, axis=-1, kind="stable")
+        reach = np.cumsum(np.take_along_axis(self.max_mw / self.zeta, order, axis=-1), axis=-1)
+        last = (reach >= np.asarray(self.need_mw)[..., None] * (1 - 1e-12)).argmax(axis=-1, keepdims=True)
+        return np.take_along_axis(order, last, axis=-1)[..., 0]
+
+    def price_scale(self, rho: Floats) -> Floats:
+        """The size of the prices at the margin. A bid of last resort must not make all others look alike."""
+        size = np.abs(self.price)
+        marginal = np.take_along_axis(size, self.marginal_bid[..., None], axis=-1)[..., 0]
+        least = size.min(axis=-1, where=size > 0, initial=1.0)
+        return np.maximum(np.maximum(marginal, least), np.abs(rho))
 
     @cached_property
     def rows(self) -> Floats:
@@ -68,7 +78,7 @@ class Optimum:
 def priced(programme: Programme, accepted_mw: Floats, rho: Floats, eta: Floats) -> Optimum:
     """τ follows from the other duals."""
     reduced = reduced_cost(programme, rho, eta)
-    tau = np.where(reduced < -TIE * programme.price_scale[..., None], -reduced, 0.0)
+    tau = np.where(reduced < -TIE * programme.price_scale(rho)[..., None], -reduced, 0.0)
     return Optimum(accepted_mw, rho, tau, eta)
 
 
@@ -80,7 +90,7 @@ def reduced_cost(programme: Programme, rho: Floats, eta: Floats) -> Floats:
 def proof_errors(programme: Programme, optimum: Optimum) -> dict[str, Floats]:
     """Primal feasible, dual feasible and without a gap: then it is optimal, however it was found."""
     accepted, rho, tau, eta = optimum.accepted_mw, optimum.rho, optimum.tau, optimum.eta
-    volume, scale = np.maximum(programme.need_mw, 1.0), np.maximum(programme.price_scale, np.abs(rho))
+    volume, scale = np.maximum(programme.need_mw, 1.0), programme.price_scale(rho)
     imbalance = (accepted / programme.zeta).sum(axis=-1) - programme.need_mw
     excess = (accepted @ programme.shift_factors.T - programme.headroom_mw).max(axis=-1, initial=0)
     dual_value = (

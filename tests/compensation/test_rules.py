@@ -238,3 +238,9 @@ def test_a_slight_need_does_not_slip_past_a_full_line(need_mw, refine):
     assert bought(
         [5 + need_mw, -5], bids, with_spur(), limits=limits, options=options
     ).price == pytest.approx(30)
+
+
+@pytest.mark.parametrize("outlier", [bid("E", 1e9, 50), bid("E", 1e12, 0), bid("E", -1e9, 0)])
+def test_a_bid_of_last_resort_does_not_tie_the_others(outlier):
+    result = bought([5], [bid("B", 20, 9), bid("D", 20.5, 9), outlier])
+    assert list(result.bids["accepted_mw"]) == pytest.approx([5, 0, 0])
