@@ -291,3 +291,22 @@ def test_a_row_for_each_day_is_told_apart(open_csv):
     periods = ",".join(f"HH{period:02}" for period in range(1, 49))
     with pytest.raises(InputError, match="a row for each meter and day"):
         open_csv(f"MPAN,Date,{periods}\nA,2024-01-01{',1' * 48}")
+
+
+def test_export_is_taken_off_import(tmp_path):
+    (tmp_path / "p.csv").write_text("meter,time,hours,in,out\nA,2024-01-01,1,500,200")
+    source = {"file": tmp_path / "p.csv", "id": "meter", "as": "load.p_mw", "unit": "kWh"}
+    both = [source | {"value": "in"}, source | {"value": "out", "multiplier": -1}]
+    assert values_of(open_profiles(both)).tolist() == [[pytest.approx(0.3)]]
+    with pytest.raises(InputError, match="duplicates"):
+        open_profiles([both[0], source | {"value": "out"}])
+
+
+def test_a_multiplier_for_powers_does_not_turn_the_price(open_csv):
+    with pytest.raises(InputError, match=r"would change all of 'sgen.A.p_mw', 'price'"):
+        open_csv("time,hours,sgen.A.p_mw,price\n2024-01-01,1,-2,40", source={"multiplier": -1})
+
+
+def test_the_sources_of_several_files_are_printed_as_one_list():
+    last = problems_of(lambda: open_profiles([DATA / "layout-long.csv", DATA / "layout-periods.csv"]))[-1]
+    assert len(yaml.safe_load(last[last.index("\n") :])["profiles"]) == 2

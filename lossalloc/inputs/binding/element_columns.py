@@ -50,8 +50,8 @@ class ElementColumns:
 
     def _of_another_kind(self, column: Column) -> str:
         """One table often has the meters of loads and of generators."""
-        kinds = [kind for kind in SIGNS if not column.id.isdigit() and self._rows_of(kind).has(column.id)]
-        if not kinds or column.kind in kinds:
+        kinds = self._table.kind[(self._table.name == column.id) & np.isin(self._table.kind, list(SIGNS))]
+        if not len(kinds) or column.kind in kinds:
             return ""
         return (
             f" If {kinds[0]}.{column.id} is meant, give it a source of its own with `columns`, "

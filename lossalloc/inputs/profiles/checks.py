@@ -104,8 +104,9 @@ def _unread_columns(profiles: Profiles) -> Iterator[Note]:
             yield Note(
                 "unread",
                 f"{name} also has {name_some(map(quote, unread), 3)}, which nothing reads: all is billed by "
-                f"{quote(headers[long.value])} alone. Give a column of energy a source of its "
-                "own, split the file by direction, or list the column in the source's `skip`.",
+                f"{quote(headers[long.value])} alone. Give such a column a source of its own, "
+                "with `multiplier: -1` if it is the other direction; or split the file by direction; or list "
+                "the column in the source's `skip`.",
             )
 
 

@@ -95,7 +95,7 @@ def _columns(sources: list[Readings]) -> tuple[list[Column], list[Sparse], dict[
     known: dict[object, tuple[int, Column, bool, str]] = {}
     holders: dict[object, list[int]] = defaultdict(list)
     names: dict[object, str] = {}
-    entries, problems = [], []
+    entries, problems, forward = [], [], _forward_powers(sources)
     for number, source in enumerate(sources):
         found = []
         for position, series in enumerate(source.series):
@@ -110,13 +110,17 @@ def _columns(sources: list[Readings]) -> tuple[list[Column], list[Sparse], dict[
                     bool(meter),
                 )
                 is_sum = has_meters and first is not column and column.quantity not in (*ACTIVE, *REACTIVE)
-                if not is_alike or (is_sum and (meter, key) not in holders):
+                is_return = (
+                    source.source.keys.multiplier < 0 and (source.table.name, meter, column.key) in forward
+                )
+                held: object = meter, key, is_return
+                if not is_alike or (is_sum and held not in holders):
                     problems.append(
                         f"{source.where(position)}: {file} sets {quote(column.header)} too, in "
                         "another way. Keep one, or give both the same `unit`, `reactive` and `meters`."
                     )
-                holders[meter, key].append(number)
-                names[meter, key] = series.name
+                holders[held].append(number)
+                names[held] = series.name
                 found.append((position, index, share))
         entries.append(np.array(found, float).reshape(-1, 3).T)
     if problems:
@@ -129,6 +133,19 @@ def _columns(sources: list[Readings]) -> tuple[list[Column], list[Sparse], dict[
     for held, members in holders.items():
         by_sources[tuple(dict.fromkeys(members))].append(names[held])
     return [column for _, column, _, _ in known.values()], shares, by_sources
+
+
+def _forward_powers(sources: list[Readings]) -> set[object]:
+    """A second column of the same file, with its sign turned, is such a power's other direction."""
+    turned = {source.table.name for source in sources if source.source.keys.multiplier < 0}
+    return {
+        (source.table.name, target.meter, target.column.key)
+        for source in sources
+        if source.table.name in turned and source.source.keys.multiplier > 0
+        for series in source.series
+        for target in series.targets
+        if target.column.quantity in (*ACTIVE, *REACTIVE)
+    }
 
 
 def _finest(sources: list[Readings]) -> Timeline:

@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 
 from lossalloc.arrays import Floats
-from lossalloc.errors import InputError
-from lossalloc.inputs.profiles.columns import Column
+from lossalloc.errors import InputError, name_some
+from lossalloc.inputs.profiles.columns import ACTIVE, REACTIVE, STATES, Column
 from lossalloc.inputs.profiles.formats import open_table
 from lossalloc.inputs.profiles.join import NONE, Join, Part, join
 from lossalloc.inputs.profiles.layout import is_known, read_layout
 from lossalloc.inputs.profiles.long import LongReadings
 from lossalloc.inputs.profiles.period import Period, read_period
 from lossalloc.inputs.profiles.readings import Defaults, Readings
-from lossalloc.inputs.profiles.source import Source, gather_sources
+from lossalloc.inputs.profiles.source import Source, gather_sources, with_one_list
 from lossalloc.inputs.profiles.store import Window
 from lossalloc.inputs.profiles.times.clock import find_zone
 from lossalloc.inputs.profiles.wide import WideReadings
@@ -200,7 +200,7 @@ def open_profiles(
         except InputError as error:
             problems += error.problems
     if problems:
-        raise InputError(*dict.fromkeys(problems))
+        raise InputError(*with_one_list(list(dict.fromkeys(problems))))
     return Profiles(join(opened, period), period)
 
 
@@ -214,4 +214,11 @@ def _open(source: Source, defaults: Defaults) -> Readings:
     )
     if source.keys.unit and not any(series.unit for series in readings.series):
         raise source.refusal(f"`unit` is for power and energy, and {table.name} gives neither. Remove it.")
+    scaled = {s.quantity: s.name for s in readings.series if s.quantity not in STATES}
+    others = [name for quantity, name in scaled.items() if quantity not in (*ACTIVE, *REACTIVE)]
+    if source.keys.multiplier != 1 and others and len(scaled) > 1:
+        raise source.refusal(
+            f"`multiplier` would change all of {name_some(map(quote, scaled.values()))}. "
+            "Give each its own source, and choose its series with `columns` or `skip`."
+        )
     return readings

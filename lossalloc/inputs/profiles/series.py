@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from lossalloc.errors import did_you_mean
@@ -123,8 +124,10 @@ class Naming:
         if found := read_header(name):
             return [Target(found[0])], found[1] or stated
         if self.meters is not None:
+            near = self._meters_by_digits.get(name.lstrip("0"))
+            hint = f" It has {quote(near)}, and leading zeros count." if near else ""
             raise ValueError(
-                f"meter {quote(name)} is not in {self.meters.name}. Add it, or list it in `skip`."
+                f"meter {quote(name)} is not in {self.meters.name}.{hint} Add it, or list it in `skip`."
             )
         if (load := _SIMBENCH_LOAD.fullmatch(name)) and self._unit in (None, FACTOR):
             quantity = "p_mw" if load[2] == "p" else "q_mvar"
@@ -136,6 +139,11 @@ class Naming:
             raise UnexplainedError(name)
         column, unit = self._bare(name, self._meaning[0], stated)
         return [Target(column)], unit
+
+    @cached_property
+    def _meters_by_digits(self) -> dict[str, str]:
+        """Spreadsheets drop an ID's leading zeros."""
+        return {meter.lstrip("0"): meter for meter in (self.meters.connections if self.meters else ())}
 
     def _element(self, text: str, stated: Unit | None) -> tuple[Column, Unit | None]:
         """An entry of the table of meters."""

@@ -12,6 +12,7 @@ from lossalloc.errors import InputError
 from lossalloc.inputs.spec import Spec, load_spec
 from lossalloc.inputs.spec.profile_source import ProfileSource, is_frame
 
+_LIST_HEAD = "\n  profiles:"
 _NEEDS_NO_QUOTES = re.compile(r"\w[\w./ -]*(?<! )")
 
 
@@ -46,7 +47,18 @@ class Source:
     def as_yaml(self, *more: Mapping[str, Any]) -> str:
         """The source once with each of these sets of keys, in lines to paste into a spec."""
         own = {"file": "the DataFrame" if self.path is None else self.keys.file, **self.typed_keys}
-        return "\n  profiles:" + "".join(f"\n    - {_flow({**own, **keys})}" for keys in more)
+        return _LIST_HEAD + "".join(f"\n    - {_flow({**own, **keys})}" for keys in more)
+
+
+def with_one_list(problems: list[str]) -> list[str]:
+    """A spec has one key `profiles`, so the sources of all problems are printed together, after the last."""
+    texts, _, sources = zip(*(problem.partition(_LIST_HEAD) for problem in problems), strict=True)
+    if sum(map(bool, sources)) < 2:
+        return problems
+    sentences = [
+        text.removesuffix(":") + "." if own else text for text, own in zip(texts, sources, strict=True)
+    ]
+    return [*sentences[:-1], sentences[-1] + _LIST_HEAD + "".join(sources)]
 
 
 def _flow(value: Any) -> str:
