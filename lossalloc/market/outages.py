@@ -87,7 +87,7 @@ def within_reach(market: Market, network: Network) -> tuple[Market, Curtailment 
             ),
             (
                 "loss supply cut off",
-                name_some(f"'{name}'" for name in transactions.id[is_stranded & is_whole]),
+                name_some(f"'{name}'" for name in transactions.id[is_stranded & ~is_cut_off]),
                 "An outage cuts off a bus that was to supply the loss of {}. The slack makes up what it was "
                 "to buy there, and its other loss suppliers or its sellers what it was to generate.",
             ),

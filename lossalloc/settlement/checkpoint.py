@@ -17,6 +17,7 @@ from lossalloc.settlement.sums import plain_numbers, summed_name
 
 # The tables that are kept interval by interval, and what their rows are.
 DETAILED = {"allocation": "party", "parties": "party", "transactions": "id", "bids": "bid"}
+_PRICED = {"loss_mw": "cost", "slack_mw": "slack_cost"}  # at each interval's price
 _ONLY_IN_SUMS = ("generation_loss_mw", "load_loss_mw")
 
 
@@ -86,8 +87,8 @@ class ChunkFigures:
             hours, within = self._chunk.hours[rows][kept], slice(None) if kept.all() else kept
             columns = {name: np.atleast_2d(values)[within] for name, values in table.columns.items()}
             summed = {summed_name(name): hours @ values for name, values in columns.items()}
-            if "loss_mw" in columns:
-                summed["cost"] = (hours * self._prices[rows][kept]) @ columns["loss_mw"]
+            for power in (name for name in _PRICED if name in columns):
+                summed[_PRICED[power]] = (hours * self._prices[rows][kept]) @ columns[power]
             for name, grouping in table.groupings.items():
                 labels[name] = grouping.label
                 for column, values in summed.items():

@@ -30,16 +30,18 @@ def amounts_due(
     months: pd.DataFrame,
     bought: CompensationStatement | None = None,
     is_supplied: bool = False,
+    slack_cost: Floats | None = None,
 ) -> dict[str, Any]:
     """The fields of a Statement that tell who owes what.
 
     `shares` has a row for each month and transaction, or else for each month and party. With `is_supplied`,
-    the method has the transactions generate their own loss.
+    the method has the transactions generate their own loss. `slack_cost` is (months, transactions): what the
+    loss that each left to the slack is worth. Without it, each left the same part in every interval.
     """
     rows = shares.rename_axis("party").reset_index()
     rows["loss_cost"] = rows["cost"]
     if len(parties.of_transaction) and len(rows):
-        rows = _of_trades(rows, parties, bought, is_supplied)
+        rows = _of_trades(rows, parties, bought, is_supplied, slack_cost)
     has_price = bool(months["cost"].notna().all())
     has_money = has_price or bought is not None or "grid_cost" in rows
     energies = [name for name in (*VOLUMES, "loss_mwh", *COVERS) if name in rows]
@@ -68,7 +70,11 @@ def amounts_due(
 
 
 def _of_trades(
-    rows: pd.DataFrame, parties: BilledParties, bought: CompensationStatement | None, is_supplied: bool
+    rows: pd.DataFrame,
+    parties: BilledParties,
+    bought: CompensationStatement | None,
+    is_supplied: bool,
+    slack_cost: Floats | None,
 ) -> pd.DataFrame:
     """The rows of the transactions and of the bids, each under the name of its party."""
     holdings = parties.holdings.reset_index()
@@ -82,7 +88,12 @@ def _of_trades(
     elif is_supplied:
         rows = rows.assign(priced_mwh=loss * ~is_trade, self_mwh=loss * is_trade)
     if "priced_mwh" in rows:
-        rows["loss_cost"] = rows["cost"] * _priced_part(rows["priced_mwh"].to_numpy(), loss)
+        part = np.round(ratio(rows["priced_mwh"].to_numpy(), loss), 12)
+        rows["loss_cost"] = rows["cost"] * part
+        if slack_cost is not None:  # where all is left, `cost` has the cents that the other tables show
+            rows.loc[is_trade, "loss_cost"] = np.where(
+                part[is_trade] == 1, rows["cost"][is_trade], slack_cost.ravel()
+            )
     rows["party"] = traders["party"].to_numpy()
     if bought is None or bought.bids_by_month.empty:
         return rows
@@ -91,11 +102,6 @@ def _of_trades(
         party=parties.label[parties.of_bid[bids.index]], bid_credit=-bids["payment"]
     )
     return pd.concat([rows, credits], ignore_index=True)
-
-
-def _priced_part(priced_mwh: Floats, loss_mwh: Floats) -> Floats:
-    """A transaction leaves the same part of its loss to the slack in every interval."""
-    return np.round(ratio(priced_mwh, loss_mwh), 12)
 
 
 def _balance(due: pd.DataFrame, months: pd.DataFrame, bought: CompensationStatement | None) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from lossalloc.settlement.shares import UNUSED_GRID
 from lossalloc.settlement.statement import CompensationStatement, FailedInterval
 from lossalloc.settlement.sums import MonthlySums
 
-MOST_NOTES = 10
+MOST_NOTES = 40
 _GROUPINGS = {"allocation": "party", "owners": "owner", "zones": "zone", "voltages": "voltage"}
 Columns = dict[str, Floats]  # each (months, rows); money is in cents
 
@@ -53,6 +53,8 @@ class Totals:
             for time, text in zip(timeline.times[failed], cause[failed], strict=True)
         )
         self.notes = tuple(notes.values())[:MOST_NOTES]
+        if len(notes) > MOST_NOTES:
+            self.notes += (f"{len(notes) - MOST_NOTES:,} more notes are in the folder's checkpoints.",)
 
     def of_loss(self) -> dict[str, Any]:
         """The fields of a Statement that tell who bears the loss."""
@@ -92,7 +94,8 @@ class Totals:
         fields |= {"loss_origin": origin_table(self.sums), "pairs": pairs_table(self._job, self.sums)}
         shares = self._tables("party", *billed.get("parties", billed["allocation"]))[1]
         bought, is_supplied = self.of_compensation(), self._job.is_supplied
-        return fields | amounts_due(self._parties, shares, fields["months"], bought, is_supplied)
+        slack_cost = self.sums.by_month("transactions")[1].get("slack_cost")
+        return fields | amounts_due(self._parties, shares, fields["months"], bought, is_supplied, slack_cost)
 
     def _billed(self, cost_cents: Floats) -> dict[str, tuple[list[str], Columns]]:
         """The tables with money, in cents. Only a method for buses has voltages, and parties apart."""
@@ -123,11 +126,13 @@ class Totals:
         ids, traded = self.sums.by_month("transactions")
         if not ids:
             return None
+        traded.pop("slack_cost", None)  # it is a line of the amounts due
         numbers, sold = self.sums.by_month("bids")
         traded = _apportioned(traded, self._parties.of_transaction[: len(ids)])
         sold = _apportioned(sold, self._parties.of_bid)
         market, labels = self._job.market, self._job.network.buses.label
         buys = market.transactions.igo_share + market.transactions.own_shares.sum(axis=1) > 0
+        buys |= traded["self_mwh"].any(axis=0)  # at a bus that the case itself has cut off
         traded["cost"] = np.where(buys, traded["igo_cost"] + traded["self_cost"], np.nan)
         payment, charges = sold["payment"].sum(axis=1), traded["igo_cost"].sum(axis=1)
         cents = {"payment": payment, "charges": charges, "surplus": charges - payment}

@@ -275,3 +275,11 @@ def test_incremental_notes_each_thing_once(tmp_path):
     notes = settled(tmp_path, ring(), spec, columns, method="incremental").notes
     for words in ("The case's own dispatch loses", "generators at bus C are out of service"):
         assert sum(words in note for note in notes) == 1, words
+
+
+def test_what_the_slack_makes_up_is_billed_at_the_price_of_the_outage(tmp_path):
+    trades = [{"id": "T", "loss_mw": 2, "compensation": "F"}, {"id": "U", "loss_mw": 1}]
+    columns = {"line.spur.in_service": [1, 0, 1, 0], "price": [10, 1000, 10, 300]}
+    statement = settled(tmp_path, station(), {"method": "given", "transactions": trades}, columns)
+    assert list(statement.due_by_month["loss_cost"]["T"]) == [1000, 300]
+    assert list(statement.due_by_month["loss_cost"]["U"]) == [505, 155]
