@@ -45,7 +45,8 @@ def _answer(bill: Bill, units: Units) -> Iterator[tuple[str, str]]:
         yield "Amount due", "There is no price, so nothing is billed"
     else:
         direction = ", owed to the party" if bill.amount < 0 else ", owed by the party" * (bill.amount > 0)
-        yield "Amount due", f"{units.money(bill.amount)}{direction}"
+        in_all = ", in place of what was billed before" * bool(bill.revision)
+        yield "Amount due", f"{units.money(bill.amount)}{direction}{in_all}"
     yield from bill_answer(bill, units)
     volumes = {verb: totals[name] for name, verb in _VERBS.items() if totals.get(name)}
     energy = " and ".join(f"{units.energy(mwh)} {verb}" for verb, mwh in volumes.items())
