@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossalloc.arrays import Floats
+from lossalloc.arrays import Floats, by_member, fractions, ratio, sum_by
 from lossalloc.grid.no_load import LoadLossState, no_load_conductance
+from lossalloc.grid.tracing import active_sides_mw
 from lossalloc.market.study import Study
 from lossalloc.methods.base import Allocation, Breakdown, Method, Slots
 from lossalloc.methods.exempt import liable_elements, liable_sides_mw
 from lossalloc.methods.parties import allocates_to_transactions
-from lossalloc.methods.sides import EvenBreakdown, pro_rata_fractions
+from lossalloc.methods.sides import EvenBreakdown, both_sides, generation_part, pro_rata_fractions
 from lossalloc.notes import Note
 from lossalloc.options import Options, choice
 
@@ -58,8 +59,7 @@ def share_apart(
     state, network = LoadLossState.of(study.state), study.network
     allocation = allocate(replace(study, state=state))
     is_by_node, island = allocation.slots is Slots.NODES, allocation.slots.islands(study)
-    sizes = liable_sides_mw(study, liable_elements(study), options.get("netting", is_by_node))
-    fraction = pro_rata_fractions(*sizes, network.nodes.island, options.get("generator_share"))
+    fraction = _fractions(study, options.get("netting", is_by_node), options.get("generator_share"))
     if is_by_node:
         fraction = np.add(*np.split(fraction, 2, axis=-1))
     even = EvenBreakdown(
@@ -77,6 +77,26 @@ def share_apart(
         breakdown=allocation.breakdown and _Breakdown(allocation.breakdown, allocation.scale, even),
         scale=1.0,
     )
+
+
+def _fractions(study: Study, netting: bool, generator_share: float | None) -> Floats:
+    """By side and node. Each side's rate per MW is found as if nobody were exempt.
+
+    Otherwise one rooftop plant would bear the whole of generation's part beside an exempt external grid.
+    """
+    island, islands = study.network.nodes.island, study.network.island_count
+    everybody = active_sides_mw(study.state, netting)
+    if (liable := liable_elements(study)) is None:
+        return pro_rata_fractions(*everybody, island, generator_share)
+    sides, slot_island = liable_sides_mw(study, liable, netting), np.tile(island, 2)
+    by_mw = pro_rata_fractions(*sides, island, None)
+    if generator_share is None:
+        return by_mw
+    part = generation_part(*everybody, island, generator_share)
+    totals = both_sides(*(by_member(island, sum_by(island, mw, islands)) for mw in everybody))
+    weights = ratio(both_sides(part, 1 - part) * both_sides(*sides), totals)
+    has_weight = by_member(slot_island, sum_by(slot_island, weights, islands) > 0)
+    return np.where(has_weight, fractions(slot_island, weights, islands), by_mw)
 
 
 def _notes(study: Study, allocation: Allocation) -> Iterator[Note]:

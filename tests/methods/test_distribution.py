@@ -86,6 +86,19 @@ def test_the_breakdown_has_the_no_load_loss_and_exempt_parties_none(method):
     assert by_party == pytest.approx(allocation.loss_mw, abs=1e-6)
 
 
+@pytest.mark.parametrize("method", ["tracing", "current-tracing", "tlm"])
+def test_a_small_plant_does_not_take_over_the_external_grids_no_load_loss(method):
+    net = substation()
+    net.gen["in_service"] = False
+    pp.create_sgen(net, grids.bus(net, "E"), 0.005)
+    result = lossalloc.run(net, FACTORS | {"exempt": ["slack"]}, method=method, options=APART)
+    shares, iron = result.allocation, result.loss_origin["no_load_loss_mw"].sum()
+    assert shares["no_load_loss_mw"].sum() == pytest.approx(iron)
+    assert shares.loc["E", "no_load_loss_mw"] == pytest.approx(
+        iron * 0.005 / shares["load_mw"].sum(), rel=0.25
+    )
+
+
 def test_notes_where_the_option_changes_nothing():
     assert "changes nothing" in lossalloc.run(grids.ring(), options=APART).notes[0]
     trade = {"transactions": [{"id": "T", "mw": 5, "sellers": "B", "buyers": "C"}]}
