@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, by_member, fractions, ratio, sum_by
+from lossalloc.arrays import Bools, Floats, Ints, by_member, fractions, ratio, sum_by
 from lossalloc.errors import name_some
 from lossalloc.grid.network import Network, per_network
 from lossalloc.grid.tracing import IDLE_MW, active_sides_mw
@@ -153,22 +153,27 @@ def _without_a_party(study: Study, liable: Bools) -> Iterator[Note]:
 
 
 def _suggestion(allocation: Allocation, study: Study) -> Iterator[Note]:
-    if allocation.slots is Slots.TRANSACTIONS or not len(nodes := _feeding_points(study.network)):
+    if allocation.slots is Slots.TRANSACTIONS or not len(points := _feeding_points(study.network)):
         return
-    if (found := np.abs(allocation.loss_mw[..., nodes]) > NEGLIGIBLE_MW).any():
+    has_share, nodes = np.abs(allocation.loss_mw) > NEGLIGIBLE_MW, study.network.elements.node[points]
+    found = has_share[..., nodes]
+    if allocation.slots is Slots.SIDES:  # the external grid is a load while the feeder exports
+        draws = study.state.element_mva.real[..., points] < 0
+        found = np.where(draws, has_share[..., nodes + study.network.node_count], found)
+    if found.any():
         yield Note(_SUGGESTION.kind, _SUGGESTION, first_interval(found))
 
 
 @per_network
-def _feeding_points(network: Network) -> np.ndarray:
-    """The nodes of the external grids whose islands are radial. Parallel branches count as one."""
+def _feeding_points(network: Network) -> Ints:
+    """The external grids whose islands are radial. Parallel branches count as one."""
     branches, elements, island = network.branches, network.elements, network.nodes.island
     low, high = np.sort([branches.from_node, branches.to_node], axis=0)
     links = np.unique((low * len(island) + high)[low != high]) // len(island)
     count = np.bincount(island[links], minlength=network.island_count)
     is_radial = (count < np.bincount(island)) & (count > 1)
-    nodes = elements.node[(elements.slack_weight > 0) & (elements.kind == "ext_grid")]
-    return nodes[is_radial[island[nodes]]]
+    is_external = (elements.slack_weight > 0) & (elements.kind == "ext_grid")
+    return np.flatnonzero(is_external & is_radial[island[elements.node]])
 
 
 def _noting(allocation: Allocation, *notes: str) -> Allocation:

@@ -94,6 +94,9 @@ def test_it_is_suggested_for_a_radial_network_only():
     assert is_suggested(feeder())
     assert not is_suggested(feeder(), {"exempt": []})
     assert not is_suggested(ring())
+    exporting = pandapower.networks.case33bw()
+    pp.create_sgen(exporting, exporting.bus.index[2], 2 * exporting.load["p_mw"].sum())
+    assert is_suggested(exporting)
 
 
 def test_where_the_others_have_no_share_it_goes_by_mw():
