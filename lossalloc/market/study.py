@@ -46,6 +46,7 @@ class Market:
     where: Callable[..., str]  # a place in the spec, for messages: where("transactions", 3)
     exempt: Exemptions | None = None
     loss_factors: LossFactors | None = None
+    outage_cost: float = 0.0  # of the branches that are out of service in this interval
 
     def with_amounts(self, change: Callable[[Floats], Floats]) -> "Market":
         """With `change` applied to each array that can differ between intervals."""

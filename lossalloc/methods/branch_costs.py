@@ -7,25 +7,26 @@ import pandas as pd
 
 from lossalloc.arrays import Bools, Floats
 from lossalloc.errors import name_some
-from lossalloc.grid.network import Network
 from lossalloc.intervals import first_interval
+from lossalloc.market.study import Study
 from lossalloc.methods.base import Allocation, Slots
 from lossalloc.notes import Note
 from lossalloc.results import Detail
 
 
 def with_grid_cost(
-    allocation: Allocation, network: Network, by_slot: Floats, costs: Floats, is_unused: Bools, user: str
+    allocation: Allocation, study: Study, by_slot: Floats, costs: Floats, is_unused: Bools, user: str
 ) -> Allocation:
     """`is_unused` is (..., branches), and `user` is what a note calls one of those who pay."""
+    network, outage_cost = study.network, study.market.outage_cost
     columns, is_unused = {"grid_cost": by_slot}, is_unused & (costs != 0)
     if allocation.slots is Slots.SIDES:
         generation = np.arange(by_slot.shape[-1]) < network.node_count
         sides = {"generation_grid_cost": by_slot * generation, "load_grid_cost": by_slot * ~generation}
         columns = sides | columns
-    left = is_unused @ costs
+    left = is_unused @ costs + outage_cost
     totals = {
-        "total_grid_cost": float(costs.sum()),
+        "total_grid_cost": float(costs.sum()) + outage_cost,
         "unallocated_grid_cost": left if left.ndim else float(left),
     }
     allocation = replace(allocation, columns=columns, figures={**allocation.figures, **totals})

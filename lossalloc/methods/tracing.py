@@ -67,7 +67,7 @@ def allocate(study: Study, options: Options) -> Allocation:
     is_used = flows.delivers
     used = costs * is_used
     shared = _Traced(Burden(flows, used, used), loss.generation_part).shares()
-    return with_grid_cost(allocation, study.network, shared, costs, ~is_used, "traced flow")
+    return with_grid_cost(allocation, study, shared, costs, ~is_used, "traced flow")
 
 
 METHOD = Method(

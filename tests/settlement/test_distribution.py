@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 
 import lossalloc
+from lossalloc.settlement.finished import FinishedFolder
+from lossalloc.settlement.verification.adding_up import added_up
 from tests.methods.test_distribution import substation
 from tests.settlement.example import in_interval, settled
 
@@ -64,6 +66,7 @@ def test_an_outage_takes_a_level_and_a_zones_load_away(tmp_path):
     for table in (statement.loss_origin, statement.pairs):
         assert table["loss_mwh"].sum() == pytest.approx(statement.total_loss_mwh)
     assert statement.pairs.set_index("load")["supplied_mwh"]["20 kV"] == pytest.approx(4 / 2)
+    assert statement.unallocated_grid_cost == 7  # the transformer's, for two half hours
 
 
 def test_too_many_groups_are_refused_before_anything_is_written(tmp_path, monkeypatch):
@@ -71,3 +74,13 @@ def test_too_many_groups_are_refused_before_anything_is_written(tmp_path, monkey
     with pytest.raises(lossalloc.InputError, match="at most 3 groups"):
         settled(tmp_path, substation(), SPEC, COLUMNS, options={"pairs": "bus"})
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("table", ["loss_origin", "pairs"])
+def test_the_stored_sums_are_added_up_again(tmp_path, table):
+    columns = {"trafo.0.in_service": [0, 1, 1], "metered_loss_mw": [1.5, 2, 2.5]}
+    settled(tmp_path, substation(), SPEC, columns, options={"pairs": "zone", "no_load_loss": "pro-rata"})
+    folder = FinishedFolder(tmp_path / "out")
+    assert not list(added_up(folder))
+    getattr(folder.statement, table)["loss_mwh"] *= 1.01
+    assert {table in finding.problem for finding in added_up(folder)} == {True}

@@ -36,6 +36,9 @@ def bind_market(binder: Binder, grid: Grid) -> Market:
         pool_costs=bind_pool_costs(binder, grid),
         wants_compensation=bool(spec.bids or transactions.igo_share.any() or transactions.own_shares.nnz),
         where=spec.where,
+        outage_cost=sum(
+            e.cost for n, e in enumerate(spec.branch_costs) if ("branch_costs", n) in binder.left_out
+        ),
     )
 
 

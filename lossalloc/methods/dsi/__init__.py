@@ -107,9 +107,7 @@ def allocate(study: Study, options: Options) -> Allocation:
         shared = share_costs(trades, costs, areas.of_ends, max(len(areas.label), 1))
         charges["grid_cost"] = shared.by_area.sum(axis=1)
         is_unused = np.isin(np.arange(len(costs)), shared.unused)
-        own = with_grid_cost(
-            own, study.network, to_slots @ charges["grid_cost"], costs, is_unused, "transaction"
-        )
+        own = with_grid_cost(own, study, to_slots @ charges["grid_cost"], costs, is_unused, "transaction")
         if len(areas.label):
             details["area_grid_costs"] = tables.area_table(trades, areas, shared.by_area, "grid cost")
     details = {"charges": tables.charges_table(trades, charges), **details, **own.details}

@@ -11,6 +11,7 @@ from lossalloc.settlement.checkpoint import DETAILED
 from lossalloc.settlement.finished import DAMAGE, Checkpoint, FinishedFolder
 from lossalloc.settlement.folder import BILLED, SERIES, STATEMENT, chunk_file_name
 from lossalloc.settlement.interval_rows import instants, interval_rows
+from lossalloc.settlement.origin import ORIGIN
 from lossalloc.settlement.revision.adjustments import adjustments
 from lossalloc.settlement.revision.as_billed import MONEY, with_month
 from lossalloc.settlement.statement import Statement
@@ -19,6 +20,7 @@ from lossalloc.settlement.verification.arithmetic import HALF_A_CENT, statement_
 from lossalloc.settlement.verification.findings import Finding, differing
 
 CENTS_OF_ROUNDING = 3
+UNLISTED_PAIRS_MWH = 1e-4  # the table leaves out pairs that have only rounding error
 Sums = dict[str, list[pd.DataFrame]]  # by table, pieces that are indexed by party and month
 
 
@@ -47,6 +49,7 @@ def added_up(folder: FinishedFolder) -> Iterator[Finding]:
         for table in DETAILED:
             yield from _add_file(sums, folder, table, number, intervals)
     yield from _sums_against_statement(sums, folder)
+    yield from _origin_and_pairs(sums, statement)
     if statement.revision:
         yield from _adjustments(folder)
 
@@ -54,7 +57,7 @@ def added_up(folder: FinishedFolder) -> Iterator[Finding]:
 def _add_checkpoint(sums: Sums, checkpoint: Checkpoint) -> None:
     """Of the tables that are not kept by interval."""
     for table, month, rows in checkpoint.sums:
-        if table in ("owners", "zones", "voltages", "factors"):
+        if table in ("owners", "zones", "voltages", "factors", ORIGIN, "pairs"):
             sums[table].append(rows.rename_axis("party").assign(month=month).set_index("month", append=True))
 
 
@@ -124,6 +127,25 @@ def _sums_against_statement(sums: Sums, folder: FinishedFolder) -> Iterator[Find
             yield from differing(
                 STATEMENT, "{} of the loss factors does not follow from the checkpoints", table, found
             )
+
+
+def _origin_and_pairs(sums: Sums, statement: Statement) -> Iterator[Finding]:
+    """Both tell of the power flow's loss, whatever is metered. A checkpoint does not name its pairs."""
+    if (origin := statement.loss_origin) is not None and sums[ORIGIN]:
+        found = pd.concat(sums[ORIGIN]).groupby("party", sort=False).sum()
+        problem = f"{{}} of {ORIGIN} is not the sum of the checkpoints"
+        yield from differing(STATEMENT, problem, origin.rename_axis("party"), found)
+        loss = statement.total_loss_mwh if statement.model_loss_mwh is None else statement.model_loss_mwh
+        problem = f"{{}} of {ORIGIN} does not add up to the period's"
+        yield from differing(STATEMENT, problem, _total(origin), pd.DataFrame({"loss_mwh": [loss]}))
+    if statement.pairs is not None and sums["pairs"]:
+        problem = "{} of pairs does not add up to the checkpoints'"
+        found = _total(pd.concat(sums["pairs"]))
+        yield from differing(STATEMENT, problem, _total(statement.pairs), found, UNLISTED_PAIRS_MWH)
+
+
+def _total(table: pd.DataFrame) -> pd.DataFrame:
+    return table.sum(numeric_only=True).to_frame().T
 
 
 def _factors(sums: pd.DataFrame) -> pd.DataFrame:
