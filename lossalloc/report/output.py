@@ -18,6 +18,10 @@ from lossalloc.report.names import IMAGES, check_choices, choose_format
 from lossalloc.report.reading import for_readers, with_terms
 
 _FOR_PRINT = {"markdown": to_markdown, "latex": to_latex}
+_ON_REQUEST = {
+    "pairs": "The methods tracing and current-tracing make it if asked, as with --option pairs=zone.",
+    "published_factors": "A settlement makes it if its spec says so, as with `publish: zonal`.",
+}
 _Text = Literal["table", "markdown", "latex", "csv", "json", "html", "svg"]
 _Keyed = TypeVar("_Keyed", bound=Any)
 
@@ -124,8 +128,6 @@ def _document(result: Any, format: str, table: str | None) -> Document:
 def _chosen(among: Sequence[_Keyed], key: str, kind: str) -> _Keyed:
     by_key = {each.key: each for each in among}
     if key not in by_key:
-        raise InputError(
-            f"this result has no {kind} '{key}'.{did_you_mean(key, by_key)} "
-            f"It has {', '.join(by_key) or 'none'}."
-        )
+        hint = f" {_ON_REQUEST[key]}" if key in _ON_REQUEST else did_you_mean(key, by_key)
+        raise InputError(f"this result has no {kind} '{key}'.{hint} It has {', '.join(by_key) or 'none'}.")
     return by_key[key]

@@ -164,3 +164,25 @@ def test_a_faulty_request_is_refused(tmp_path, publish, message):
     trades = {"transactions": [{"mw": 5, "sellers": "B", "buyers": "C"}]}
     with pytest.raises(lossalloc.InputError, match=message):
         publishing(tmp_path, publish, spec=trades)
+
+
+@pytest.mark.parametrize(("publish", "rule"), [(True, "marginal"), ("zonal", "zonal")])
+def test_a_word_asks_for_the_defaults(tmp_path, publish, rule):
+    assert publishing(tmp_path, publish).published_rule == rule
+
+
+def test_whoever_misses_the_table_is_told_how_to_get_it(tmp_path):
+    with pytest.raises(lossalloc.InputError, match="`publish: zonal`"):
+        lossalloc.render(publishing(tmp_path, False), table="published_factors")
+
+
+@pytest.mark.parametrize(("east", "notes"), [("D", 1), ("A", 0)])
+def test_billing_on_factors_against_several_references_is_noted(tmp_path, east, notes):
+    statement = publishing(tmp_path, {"references": {"West": "A", "East": east}})
+    lossalloc.write(statement, tmp_path / "factors.csv", table="published_factors")
+    result = lossalloc.run(ring(), {"loss_factors": str(tmp_path / "factors.csv")}, method="tlm")
+    assert (
+        sum("different references (bus A, bus D)" in note for note in result.notes)
+        == len(result.notes)
+        == notes
+    )

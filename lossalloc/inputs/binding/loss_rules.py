@@ -1,13 +1,14 @@
 """The spec's `exempt` and `loss_factors`, on the network with its zones."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints
+from lossalloc.arrays import Bools, Floats, Ints
 from lossalloc.errors import name_some
-from lossalloc.grid.network import Network
+from lossalloc.grid.network import DEAD, Network
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.binding.names import Directory, UnknownNameError
 from lossalloc.inputs.spec.loss_factors import LossFactor
@@ -65,9 +66,12 @@ def bind_loss_factors(binder: Binder, network: Network) -> LossFactors | None:
     places, shape = _Places(binder, network), (2, len(network.buses.label))
     layers = defaultdict[tuple[str, Period], Floats](lambda: np.full(shape, np.nan))
     rows = defaultdict[tuple[str, Period], Ints](lambda: np.full(shape, -1))
+    of_reference = defaultdict[str, Bools](lambda: np.zeros(shape[1], bool))
     for row, entry in enumerate(entries):
         with binder.at("loss_factors", row):
             kind, buses = places.of(entry)
+            if entry.reference is not None:
+                of_reference[entry.reference][buses] = True
             key = kind, Period(entry.season, entry.band)
             for side, own in enumerate((entry.generation_loss_factor, entry.load_loss_factor)):
                 if (factor := entry.loss_factor if own is None else own) is None:
@@ -88,7 +92,23 @@ def bind_loss_factors(binder: Binder, network: Network) -> LossFactors | None:
     order = sorted(layers, key=lambda key: (-PLACES.index(key[0]), key[1].size), reverse=True)
     factors = np.array([layers[key] for key in order])
     notes = (*places.notes(), *_implausible(binder, factors, np.array([rows[key] for key in order])))
+    notes += _mixed_references(binder, network, of_reference)
     return LossFactors(tuple(period for _, period in order), factors, notes)
+
+
+def _mixed_references(binder: Binder, network: Network, buses: Mapping[str, Bools]) -> tuple[str, ...]:
+    """`buses` are those whose factors hold against each reference."""
+    node, by_island = network.buses.node, defaultdict[int, list[str]](list)
+    for reference, held in buses.items():
+        for island in np.unique(network.nodes.island[node[held & (node != DEAD)]]).tolist():
+            by_island[island].append(reference)
+    if len(mixed := max(by_island.values(), key=len, default=[])) < 2:
+        return ()
+    return (
+        f"{binder.spec.where('loss_factors')}: these factors hold against different references "
+        f"({name_some(mixed)}), so they leave out the loss between the regions. To bill one grid on them, "
+        "publish them without `references`.",
+    )
 
 
 def _implausible(binder: Binder, factors: Floats, rows: Ints) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from lossalloc.inputs.spec.values import Name, Names, NotNegative, Number, keywo
 from lossalloc.market.periods import SEASONS, minutes_of, months_of
 
 # What lossalloc writes beside its factors, so that each of its tables of them can be read back.
-OTHER_COLUMNS = {"generation_mwh", "load_mwh", "reference", "omega", "zeta", "itl"}
+OTHER_COLUMNS = {"generation_mwh", "load_mwh", "omega", "zeta", "itl"}
 OTHER_COLUMNS |= {"price", "energy_price", "loss_price"}
 NUMBER_COLUMNS = {"voltage_kv", "loss_factor", "generation_loss_factor", "load_loss_factor"}
 
@@ -55,6 +55,7 @@ class LossFactor(Section):
     loss_factor: Number | None = Field(default=None, description="The factor for both directions.")
     generation_loss_factor: Number | None = Field(default=None, description="Instead, for feeding in.")
     load_loss_factor: Number | None = Field(default=None, description="Instead, for drawing.")
+    reference: Name | None = Field(default=None, description="What a marginal factor was measured against.")
 
     @model_validator(mode="after")
     def _has_a_place(self) -> Self:
@@ -103,3 +104,13 @@ class Publish(Section):
             if getattr(self, key) and self.rule != rule:
                 raise ValueError(f"{key} belongs to the rule {rule}, not to {self.rule}. Leave it out.")
         return self
+
+
+def _as_request(value: Any) -> Any:
+    """`true` asks for the defaults, and a word for its rule."""
+    if isinstance(value, dict | list | None):
+        return value
+    return {"true": {}, "yes": {}, "false": None, "no": None}.get(str(value).lower(), {"rule": value})
+
+
+PublishRequest = Annotated[Publish | None, BeforeValidator(_as_request)]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PrivateAttr
 
-from lossalloc.inputs.spec.loss_factors import LossFactor, LossFactors, Publish
+from lossalloc.inputs.spec.loss_factors import LossFactor, LossFactors, PublishRequest
 from lossalloc.inputs.spec.places import Places
 from lossalloc.inputs.spec.profile_source import ProfileSource
 from lossalloc.inputs.spec.section import Section
@@ -157,7 +157,7 @@ class Spec(Section):
     loss_factors: LossFactors = Field(
         default_factory=list, description="For method tlm: {zone or bus: factor}, or a table."
     )
-    publish: Publish | None = Field(default=None, description="The loss factors that `settle` derives.")
+    publish: PublishRequest = Field(default=None, description="The loss factors that `settle` derives.")
     pool_costs: list[PoolCost] = Field(default_factory=list, description="Generators' costs in the pool.")
     branch_costs: list[BranchCost] = Field(default_factory=list, description="Branch costs to share.")
     profiles: list[ProfileSource] = Field(
@@ -213,6 +213,7 @@ def spec_schema() -> dict[str, Any]:
         keys[key]["anyOf"] = [entries, table, {"type": "null"}]
     by_name = {"type": "object", "additionalProperties": {"type": ["number", "string"]}}
     keys["loss_factors"]["anyOf"].append(by_name)
+    keys["publish"]["anyOf"].append({"enum": [True, False, "marginal", "zonal", "average"]})
     keys["exempt"]["anyOf"].append({"type": "null"})
     for key in ("options", "zetas", "zones", "owners"):
         keys[key]["type"] = ["object", "null"]
