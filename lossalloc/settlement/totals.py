@@ -108,19 +108,30 @@ class Totals:
             nothing = dict.fromkeys(("loss_mwh", "cost"), np.zeros((len(self._months), 0)))
             return dict.fromkeys(found, ([], nothing))
         rounding = round_trades if of_trades else round_buses
+        totals = {"cost": cost_cents, **self._grid_cents(by_row)}
         for name in filter(_is_money, by_row):
             exact = {table: columns[name] for table, (_, columns) in found.items()}
             if name == "cost" and np.isnan(cost_cents).any():  # without a price, not even 0 MWh has a value
                 exact = {table: np.full(values.shape, np.nan) for table, values in exact.items()}
-            for table, cents in rounding(
-                job, self._parties, exact, cost_cents if name == "cost" else None
-            ).items():
+            for table, cents in rounding(job, self._parties, exact, totals.get(name)).items():
                 found[table][1][name] = cents
         for _, columns in found.values():
             for name in filter(_is_money, columns):
                 if {f"generation_{name}", f"load_{name}"} <= columns.keys():
                     columns[name] = columns[f"generation_{name}"] + columns[f"load_{name}"]
         return found
+
+    def _grid_cents(self, by_row: Columns) -> Columns:
+        """By month, for each side. With what is unallocated, they make the branches' cost."""
+        if UNUSED_GRID not in self.series:
+            return {}
+        names = [name for name in ("generation_grid_cost", "load_grid_cost") if name in by_row] or [
+            "grid_cost"
+        ]
+        exact = np.column_stack([by_row[name].sum(axis=1) for name in names])
+        unused = self._monthly(self.series[UNUSED_GRID])
+        cents = apportion(exact, in_cents(exact.sum(axis=1) + unused) - in_cents(unused))
+        return dict(zip(names, cents.T, strict=True))
 
     def of_compensation(self) -> CompensationStatement | None:
         ids, traded = self.sums.by_month("transactions")

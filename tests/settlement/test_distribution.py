@@ -54,8 +54,8 @@ def test_a_statement_is_the_sum_of_its_runs(tmp_path, method, options):
     assert statement.voltages["cost"].sum() == pytest.approx(statement.total_cost, abs=1e-9)
     if method == "tracing":
         assert statement.unallocated_grid_cost == 7 * HOURS
-        billed = statement.due["grid_cost"].sum()  # each side is rounded in each month
-        assert billed == pytest.approx(HOURS * (4 * 10.01 + 3 * 7), abs=0.0101 * len(statement.months))
+        billed = statement.due["grid_cost"].sum()  # each month is rounded
+        assert billed == pytest.approx(HOURS * (4 * 10.01 + 3 * 7), abs=0.0051 * len(statement.months))
     assert "<svg" in lossalloc.render(statement, "svg", plot="pairs")
 
 
@@ -84,3 +84,11 @@ def test_the_stored_sums_are_added_up_again(tmp_path, table):
     assert not list(added_up(folder))
     getattr(folder.statement, table)["loss_mwh"] *= 1.01
     assert {table in finding.problem for finding in added_up(folder)} == {True}
+
+
+@pytest.mark.parametrize("cost", [10.01, 10.03, 0.07])
+def test_an_odd_cent_of_grid_cost_is_billed_once(tmp_path, cost):
+    spec = SPEC | {"branch_costs": [{"branch": "AC", "cost": cost}]}
+    statement = settled(tmp_path, substation(), spec, {"gen.0.p_mw": [50, 60]}, start="2024-01-01")
+    for table in (statement.due, statement.allocation, statement.zones):
+        assert table["grid_cost"].sum() == pytest.approx(cost, abs=1e-9)
