@@ -78,7 +78,7 @@ def read_request(
     if isinstance(source, str) and not method_fault(source) and not Path(source).exists():
         raise InputError(f"{source}: no such spec. To choose that method, write -m {source}.")
     spec = load_spec(source, check_method=method_fault, check_option=option_fault)
-    name = method or spec.method or default_method(bool(spec.transactions))
+    name = method or spec.method or default_method(bool(spec.transactions), bool(spec.loss_factors))
     return Request(spec, method_named(name), spec.options | overrides, spec.price if price is None else price)
 
 

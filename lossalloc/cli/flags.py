@@ -38,7 +38,10 @@ def _not_a_spec(context: click.Context, parameter: click.Parameter, name: str) -
 case = together(click.argument("case", callback=_not_a_spec), opens_a_case)
 case_and_spec = together(case, click.argument("spec", required=False))
 method = click.option(
-    "-m", "--method", metavar="NAME", help="Default: physical-flow if there are transactions, else tracing."
+    "-m",
+    "--method",
+    metavar="NAME",
+    help="Default: physical-flow for transactions, tlm for loss_factors, else tracing.",
 )
 options = click.option(
     "--option",

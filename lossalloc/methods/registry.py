@@ -49,8 +49,10 @@ METHODS: dict[str, Method] = {
 }
 
 
-def default_method(has_transactions: bool) -> str:
-    return "physical-flow" if has_transactions else "tracing"
+def default_method(has_transactions: bool, has_loss_factors: bool) -> str:
+    if has_transactions:
+        return "physical-flow"
+    return "tlm" if has_loss_factors else "tracing"
 
 
 def allocate(method: Method, study: Study, options: Options) -> Allocation:

@@ -1,5 +1,7 @@
 """The factors that a settlement publishes, against single runs and PYPOWER's DC model, and their way back."""
 
+import json
+
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -186,3 +188,26 @@ def test_billing_on_factors_against_several_references_is_noted(tmp_path, east, 
         == len(result.notes)
         == notes
     )
+
+
+@pytest.mark.parametrize("rule", ["marginal", "zonal", "average"])
+def test_a_frame_and_the_rows_of_the_json_are_as_good_as_the_file(tmp_path, rule):
+    statement = publishing(tmp_path, {"rule": rule, "seasons": True})
+    lossalloc.write(statement, tmp_path / "factors.csv", table="published_factors")
+    rows = json.loads(lossalloc.render(statement, "json"))["published_factors"]
+    results = [
+        lossalloc.run(ring(), {"zones": ZONES, "loss_factors": table}, options={"time": "2024-03-01"})
+        for table in (str(tmp_path / "factors.csv"), statement.published_factors, rows)
+    ]
+    for result in results:
+        assert result.method == "tlm"
+        pd.testing.assert_frame_equal(result.allocation, results[0].allocation)
+
+
+def test_a_column_may_be_headed_factor(tmp_path):
+    (tmp_path / "factors.csv").write_text("Bus;Factor\nA;0,98\nC;1,020\n")
+    typed, listed = (
+        lossalloc.run(ring(), {"loss_factors": table}).allocation
+        for table in (str(tmp_path / "factors.csv"), {"A": 0.98, "C": 1.02})
+    )
+    pd.testing.assert_frame_equal(typed, listed)

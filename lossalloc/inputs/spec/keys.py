@@ -4,7 +4,7 @@ from functools import cache, lru_cache
 from typing import Any
 
 from lossalloc.errors import did_you_mean
-from lossalloc.inputs.spec.loss_factors import Publish
+from lossalloc.inputs.spec.loss_factors import OTHER_COLUMNS, LossFactor, Publish
 from lossalloc.inputs.spec.model import TABLES, ContractMatrix, LossSupplier, PowerFlow, Spec
 from lossalloc.inputs.spec.places import KeyPath, Problems
 from lossalloc.inputs.spec.profile_source import ProfileSource, as_sources
@@ -34,6 +34,8 @@ def tidy_keys(content: Any, problems: Problems, section: type[Section] = Spec, p
     """A copy with known keys only. A key without a value counts as left out."""
     if not isinstance(content, dict):
         return content
+    if section is LossFactor:  # a row of one of our own tables
+        content = {key: value for key, value in content.items() if fold(key) not in OTHER_COLUMNS}
     known = keys_of(section)
     tidy = {}
     for key, value in _folded(content, problems, path, known).items():

@@ -71,26 +71,30 @@ def _skipped(key: str) -> set[str]:
     return _NOTE_COLUMNS | loss_factors.OTHER_COLUMNS if key == "loss_factors" else _NOTE_COLUMNS
 
 
+def _meaning(column: str, key: str) -> str:
+    return "loss_factor" if (key, fold(column)) == ("loss_factors", "factor") else fold(column)
+
+
 def _read(data: bytes, name: str, key: str, sheet: str, known: tuple[str, ...]) -> Table:
-    table = read_table(data, name, lambda column: fold(column) in known, key, sheet)
+    table = read_table(data, name, lambda column: _meaning(column, key) in known, key, sheet)
     if table is None:
         raise InputError(f"{name}: found no header row. It names the columns, out of {', '.join(known)}.")
     faults, seen = [], set()
     for column in filter(None, table.header.names):
-        if fold(column) in _skipped(key):
+        if (meaning := _meaning(column, key)) in _skipped(key):
             continue
-        if fold(column) not in known:
+        if meaning not in known:
             faults.append(f"unknown column {quote(column)}.{suggest(column, known)}")
-        elif fold(column) in seen:
+        elif meaning in seen:
             faults.append(f"the column {quote(column)} is given twice. Keep one.")
-        seen.add(fold(column))
+        seen.add(meaning)
     if faults:
         raise InputError(*(f"{name}, row {table.header.row}: {fault}" for fault in faults))
     return table
 
 
 def _entries(table: Table, name: str, key: str, problems: Problems) -> list[dict[str, Any]]:
-    columns = [fold(column) for column in table.header.names]
+    columns = [_meaning(column, key) for column in table.header.names]
     entries, numbers, skipped = [], [], _skipped(key)
     for number, cells in table.rows:
         if fault := _misfit(cells, columns, table.header.separator):
