@@ -16,9 +16,9 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Bools, Floats, by_member, fractions, ratio, sum_by
+from lossalloc.arrays import Bools, Floats, Ints, by_member, fractions, ratio, sum_by
 from lossalloc.errors import NotApplicableError, name_some
-from lossalloc.grid.tracing import IDLE_MW
+from lossalloc.grid.tracing import IDLE_MW, active_sides_mw
 from lossalloc.intervals import fail_where, first_interval
 from lossalloc.market.loss_rules import LossFactors
 from lossalloc.market.periods import ClockTimes
@@ -30,7 +30,7 @@ from lossalloc.notes import Note
 from lossalloc.options import Option, Options, choice
 from lossalloc.results import Detail
 
-NOTABLE_OFFSET = 0.2
+NOTABLE_OFFSET, NOTABLE_REST = 0.2, 0.5
 OFFSETS = choice(
     "offsets", ("sides", "common"), "Recover the loss from each side by generator_share, or from all by MW."
 )
@@ -56,6 +56,8 @@ def allocate(study: Study, options: Options) -> Allocation:
     else:
         part = generation_part(generation, load, island, options["generator_share"])
         pot, due = np.concatenate([island, islands + island]), both_sides(part * loss, (1 - part) * loss)
+        if liable is not None:
+            notes += tuple(_thinned_side(study, size, both_sides(part, 1 - part), pot, options["netting"]))
     missing = due - by_member(pot, sum_by(pot, by_factor, 2 * islands))
     by_offset = missing * fractions(pot, size, 2 * islands)
     offsets = -sign * ratio(by_offset, size)
@@ -117,6 +119,21 @@ def _side_factors(
     buses = network.buses.label[np.unique(elements.bus[unlisted[at]])]
     text = f"loss_factors has no factor that applies to bus {name_some(buses)}, so 1 is taken."
     return both_sides(*sides), (Note("no loss factor", text, at),)
+
+
+def _thinned_side(study: Study, size: Floats, part: Floats, pot: Ints, netting: bool) -> Iterator[Note]:
+    """Where most of a side is exempt, the rest of it still bears that side's whole `part` of the loss."""
+    pots, everybody = 2 * study.network.island_count, both_sides(*active_sides_mw(study.state, netting))
+    left = by_member(pot, ratio(sum_by(pot, size, pots), sum_by(pot, everybody, pots), 1.0))
+    if (thin := (left < NOTABLE_REST) & (size > IDLE_MW) & (part > 0) & (part < 1)).any():
+        at = first_interval(thin)
+        slot = np.argmax(thin[at])
+        text = (
+            f"The {'generation' if slot < study.network.node_count else 'load'} that is not exempt is "
+            f"{left[at][slot]:.1%} of all, and yet bears {part[at][slot]:.0%} of the loss. If that is not "
+            "meant, choose the option offsets=common."
+        )
+        yield Note("side mostly exempt", text, at)
 
 
 def _large_offset(offsets: Floats, size: Floats) -> Iterator[Note]:

@@ -125,9 +125,7 @@ class Totals:
         """By month, for each side. With what is unallocated, they make the branches' cost."""
         if UNUSED_GRID not in self.series:
             return {}
-        names = [name for name in ("generation_grid_cost", "load_grid_cost") if name in by_row] or [
-            "grid_cost"
-        ]
+        names = ["generation_grid_cost", "load_grid_cost"] if "load_grid_cost" in by_row else ["grid_cost"]
         exact = np.column_stack([by_row[name].sum(axis=1) for name in names])
         unused = self._monthly(self.series[UNUSED_GRID])
         cents = apportion(exact, in_cents(exact.sum(axis=1) + unused) - in_cents(unused))

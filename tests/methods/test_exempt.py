@@ -151,3 +151,12 @@ def test_a_method_for_transactions_says_that_it_exempts_nobody(method):
 def test_unknown_parties_are_refused(member, message):
     with pytest.raises(lossalloc.InputError, match=message):
         lossalloc.run(ring(), {"exempt": [member]})
+
+
+@pytest.mark.parametrize(("offsets", "notes"), [("sides", 1), ("common", 0)])
+def test_tlm_tells_where_a_few_plants_bear_the_part_of_all_generation(offsets, notes):
+    net = pandapower.networks.case33bw()
+    pp.create_sgen(net, 17, 0.8)
+    spec = {"exempt": ["slack"], "loss_factors": {"zone.1": 1.03}}
+    result = lossalloc.run(net, spec, options={"offsets": offsets})
+    assert sum("and yet bears 45% of the loss" in note for note in result.notes) == len(result.notes) == notes

@@ -233,7 +233,7 @@ def read_mapping(content: Mapping[Any, Any], problems: Problems) -> Any:
         if is_frame(value) and fold(str(path[0])) == "profiles":
             return value
         if is_frame(value) and fold(str(path[0])) == "loss_factors":
-            rows = value.reset_index(drop=value.index.names == [None])
+            rows = value.reset_index(drop=value.index.name in (None, *value.columns))
             value = rows.astype(object).where(rows.notna(), None).to_dict("records")
         if isinstance(value, Mapping) or hasattr(value, "items"):
             return named(value.items(), path)
