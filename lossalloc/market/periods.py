@@ -3,13 +3,15 @@
 import re
 from dataclasses import dataclass
 from functools import cache
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from lossalloc.arrays import Bools
+
+if TYPE_CHECKING:  # reading a spec must not wait for pandas
+    import pandas as pd
 
 ClockTimes: TypeAlias = NDArray[np.datetime64]  # (...,): the starts of intervals, as a local clock shows them
 
@@ -24,7 +26,7 @@ _MINUTES_A_DAY = 24 * 60
 _BAND = re.compile(r"(?:([a-z-]+) ?)?(?:(\d\d?):([0-5]\d)-(\d\d?):([0-5]\d))?")
 
 
-def clock_times(times: pd.DatetimeIndex) -> ClockTimes:
+def clock_times(times: "pd.DatetimeIndex") -> ClockTimes:
     return times.tz_localize(None).to_numpy("datetime64[m]")
 
 
