@@ -17,6 +17,7 @@ from benchmarks.harness import (
     show,
     verdict,
 )
+from lossalloc.common.options import resolve
 from lossalloc.grid.newton import solve
 from lossalloc.grid.state import State
 from lossalloc.inputs.cases import load_net
@@ -26,7 +27,6 @@ from lossalloc.market.pool import RULES, pool_of
 from lossalloc.market.study import Study
 from lossalloc.methods import dsi
 from lossalloc.methods.registry import allocate
-from lossalloc.options import resolve
 
 CASE = "case9241pegase"
 

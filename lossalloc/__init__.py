@@ -20,10 +20,10 @@ if TYPE_CHECKING:
     from lossalloc.api.starter import starter_spec
     from lossalloc.api.sweep import sweep
     from lossalloc.api.verify import verify
-    from lossalloc.difference import Difference
     from lossalloc.report.output import render, write
     from lossalloc.results import Comparison, Compensation, Factors, Result, Sweep
-    from lossalloc.settlement.bill import Bill
+    from lossalloc.results.difference import Difference
+    from lossalloc.settlement.billing.bill import Bill
     from lossalloc.settlement.statement import Statement
     from lossalloc.settlement.verification.findings import Verification
 
@@ -59,10 +59,10 @@ __all__ = [
 
 # Imported on first use, so that `lossalloc --help` does not wait for SciPy and pandas.
 _HOMES = {
-    "Bill": "settlement.bill",
+    "Bill": "settlement.billing.bill",
     "Comparison": "results",
     "Compensation": "results",
-    "Difference": "difference",
+    "Difference": "results.difference",
     "Factors": "results",
     "Result": "results",
     "Statement": "settlement.statement",

@@ -9,18 +9,18 @@ from threading import Event
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Floats, sum_by
+from lossalloc.common.arrays import Floats, sum_by
+from lossalloc.common.notes import Note, spelled
 from lossalloc.inputs.binding.balance_checks import check_metered_loss, check_slack
 from lossalloc.inputs.binding.profile_checks import check_columns, check_coverage
 from lossalloc.inputs.binding.profiles import check_amounts
 from lossalloc.inputs.changing_setup import ChangingSetup
 from lossalloc.inputs.profiles import Profiles
 from lossalloc.inputs.profiles.checks import check_readings
-from lossalloc.notes import Note, spelled
-from lossalloc.settlement.coverage import Coverage
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.profile_map import ColumnMap
 from lossalloc.settlement.statement import FailedCheck, ProfileFile, Statement
+from lossalloc.settlement.steps.coverage import Coverage
 from lossalloc.settlement.sums import MonthlySums
 
 

@@ -8,17 +8,17 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from lossalloc.common.progress import progress
 from lossalloc.errors import InputError, name_some
 from lossalloc.inputs.binding.names import Directory
-from lossalloc.progress import progress
 from lossalloc.report.names import BY_EXTENSION, choose_format
 from lossalloc.report.output import write
-from lossalloc.settlement.bill import Bill
-from lossalloc.settlement.billing import bills
-from lossalloc.settlement.folder import MANIFEST
+from lossalloc.settlement.billing.bill import Bill
+from lossalloc.settlement.billing.party_statements import bills
 from lossalloc.settlement.revision.adjustments import with_former_parties
 from lossalloc.settlement.statement import Statement
-from lossalloc.settlement.stored import load_statement
+from lossalloc.settlement.storage.folder import MANIFEST
+from lossalloc.settlement.storage.stored import load_statement
 
 LONGEST_STEM = 50  # letters, so that a name of four bytes each still fits every file system
 _RESERVED_BY_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)

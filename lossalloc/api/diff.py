@@ -3,9 +3,9 @@
 import math
 import os
 
-from lossalloc.difference import Differ, Difference
 from lossalloc.errors import InputError, name_some
 from lossalloc.inputs.stored import read_result
+from lossalloc.results.difference import Differ, Difference
 
 
 def diff(

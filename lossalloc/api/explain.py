@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Floats, Ints, ratio
+from lossalloc.common.arrays import Floats, Ints, ratio
 from lossalloc.errors import InputError, NotApplicableError, name_some
 from lossalloc.grid.state import State
 from lossalloc.inputs.binding.names import Directory

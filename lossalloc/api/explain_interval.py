@@ -14,7 +14,7 @@ import pyarrow as pa
 from lossalloc.api.explain import branch_by_party, party_by_branch
 from lossalloc.api.prepared_job import PreparedJob, prepare_as_stored
 from lossalloc.api.request import CaseSource, SpecSource
-from lossalloc.arrays import Floats, selection, times
+from lossalloc.common.arrays import Floats, selection, times
 from lossalloc.compensation.procedure import compensate
 from lossalloc.errors import InputError, LossallocError, name_some
 from lossalloc.inputs.binding.names import BranchName, Directory, Names, find_branches
@@ -22,11 +22,11 @@ from lossalloc.market.study import Study
 from lossalloc.methods.base import Allocation
 from lossalloc.methods.parties import ROUNDING_MW, Parties, parties_of, party_columns
 from lossalloc.results import EXPLAINED_BRANCH, EXPLAINED_PARTY, Detail, Result
-from lossalloc.settlement.flows import solve_interval
-from lossalloc.settlement.folder import read_manifest
+from lossalloc.settlement.billing.parties import TRANSACTION, billed_parties
 from lossalloc.settlement.job import Job, Timeline
-from lossalloc.settlement.parties import TRANSACTION, billed_parties
-from lossalloc.settlement.shares import interval_allocation
+from lossalloc.settlement.steps.flows import solve_interval
+from lossalloc.settlement.steps.shares import interval_allocation
+from lossalloc.settlement.storage.folder import read_manifest
 
 ROWS_READ_AT_ONCE = 1024
 SAME_MW = 1e-6

@@ -8,17 +8,17 @@ import pandas as pd
 
 from lossalloc.api.prepare import provenance, solved_study, stored_state_verdict
 from lossalloc.api.request import CaseSource, SpecSource, read_request
-from lossalloc.arrays import ratio, sum_by
+from lossalloc.common.arrays import ratio, sum_by
 from lossalloc.compensation.options import ZETA
 from lossalloc.errors import NotApplicableError
 from lossalloc.grid.network import DEAD
 from lossalloc.grid.reference import SLACK, find_reference, moved
 from lossalloc.grid.sensitivity import omega
 from lossalloc.grid.tracing import active_sides_mw
-from lossalloc.gridmap import GridMap, grid_map
 from lossalloc.inputs.setup import load_setup
 from lossalloc.methods.physical_flow import OMEGA
 from lossalloc.results import Factors
+from lossalloc.results.gridmap import GridMap, grid_map
 
 SIGN_CONVENTION = (
     "ITL is the MW of loss added by one more MW injected at the bus and taken back at the reference; "

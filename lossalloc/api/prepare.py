@@ -9,11 +9,11 @@ from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import marginals
 from lossalloc.grid.state import State
 from lossalloc.grid.stored_state import StoredState, Verdict
-from lossalloc.gridmap import GridMap, grid_map
 from lossalloc.inputs.setup import Setup
 from lossalloc.market.schedule import refuse_overbookings
 from lossalloc.market.study import Study
 from lossalloc.results import Provenance
+from lossalloc.results.gridmap import GridMap, grid_map
 from lossalloc.version import __version__
 
 

@@ -24,16 +24,16 @@ from lossalloc.inputs.profiles import Profiles, open_profiles
 from lossalloc.inputs.setup import Setup
 from lossalloc.methods.base import GENERATOR_SHARE
 from lossalloc.methods.parties import allocates_to_transactions
-from lossalloc.settlement.fingerprints import Fingerprints, fingerprint, interval_fingerprints
-from lossalloc.settlement.folder import read_manifest, this_build
+from lossalloc.settlement.billing.totals import Totals
 from lossalloc.settlement.job import Job
-from lossalloc.settlement.loss_factors import factor_tables
-from lossalloc.settlement.pairs import paired_groups
-from lossalloc.settlement.published_factors import published_table
 from lossalloc.settlement.statement import Statement, StatementProvenance
-from lossalloc.settlement.stored import load_statement
-from lossalloc.settlement.supply import unsupplied_fields
-from lossalloc.settlement.totals import Totals
+from lossalloc.settlement.steps.loss_factors import factor_tables
+from lossalloc.settlement.steps.pairs import paired_groups
+from lossalloc.settlement.steps.published_factors import published_table
+from lossalloc.settlement.steps.supply import unsupplied_fields
+from lossalloc.settlement.storage.fingerprints import Fingerprints, fingerprint, interval_fingerprints
+from lossalloc.settlement.storage.folder import read_manifest, this_build
+from lossalloc.settlement.storage.stored import load_statement
 from lossalloc.settlement.trial import try_method
 
 _READING = ("timezone", "date_order", "decimal", "start", "end")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from lossalloc.common.options import Option, resolve
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.errors import InputError, did_you_mean
 from lossalloc.grid.dc_validity import factor_model, why_dc_fails
@@ -15,7 +16,6 @@ from lossalloc.inputs.spec import Spec, load_spec
 from lossalloc.inputs.spec.model import PowerFlow
 from lossalloc.methods.base import Method
 from lossalloc.methods.registry import METHODS, default_method
-from lossalloc.options import Option, resolve
 
 CaseSource: TypeAlias = Any  # a path, the name of a pandapower built-in, or a pandapower net
 ProfilesSource: TypeAlias = Any  # a path, a DataFrame, the keys of a source, or a list of these

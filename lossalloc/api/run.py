@@ -9,7 +9,7 @@ import pandas as pd
 from lossalloc.api.explain import branch_by_party, find_party, party_by_branch
 from lossalloc.api.prepare import loss_factor_map, provenance, solved_study, stored_state_verdict
 from lossalloc.api.request import CaseSource, Request, SpecSource, read_request
-from lossalloc.arrays import Ints
+from lossalloc.common.arrays import Ints
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.compensation.procedure import compensate
 from lossalloc.errors import InputError, did_you_mean

@@ -11,17 +11,17 @@ from typing import Any
 from lossalloc.api.basis import checks_beforehand
 from lossalloc.api.prepared_job import PreparedJob, prepare_job
 from lossalloc.api.request import CaseSource, ProfilesSource, SpecSource
-from lossalloc.checks import Strictness
 from lossalloc.errors import InputError
 from lossalloc.grid.reference import SLACK
 from lossalloc.report.formats.json import to_json
-from lossalloc.settlement.cluster import require_dask
-from lossalloc.settlement.finished import FinishedFolder
-from lossalloc.settlement.folder import BILLED, FINGERPRINTS, Folder, check_usable, json_bytes
-from lossalloc.settlement.procedure import settle_missing
+from lossalloc.settlement.checks import Strictness
 from lossalloc.settlement.revision.reviser import Reviser, open_revised
 from lossalloc.settlement.statement import Statement
-from lossalloc.settlement.stored import load_statement, statement_files
+from lossalloc.settlement.storage.finished import FinishedFolder
+from lossalloc.settlement.storage.folder import BILLED, FINGERPRINTS, Folder, check_usable, json_bytes
+from lossalloc.settlement.storage.stored import load_statement, statement_files
+from lossalloc.settlement.workers.cluster import require_dask
+from lossalloc.settlement.workers.scheduling import settle_missing
 
 
 def settle(

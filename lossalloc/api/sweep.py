@@ -9,7 +9,8 @@ import pandas as pd
 from lossalloc.api.prepare import provenance, solved_study, stored_state_verdict
 from lossalloc.api.request import CaseSource, SpecSource, read_request
 from lossalloc.api.run import why_not_compensated
-from lossalloc.arrays import Bools, Floats
+from lossalloc.common.arrays import Bools, Floats
+from lossalloc.common.options import Options
 from lossalloc.compensation.demand import is_kept
 from lossalloc.compensation.options import OPTIONS as COMPENSATION_OPTIONS
 from lossalloc.compensation.procedure import compensate, with_limits
@@ -21,7 +22,6 @@ from lossalloc.inputs.binding.names import BranchName, find_branches
 from lossalloc.inputs.setup import Setup, load_setup
 from lossalloc.market.study import Study
 from lossalloc.methods.registry import allocate
-from lossalloc.options import Options
 from lossalloc.results import Compensation, Sweep
 
 MOST_STEPS = 1000

@@ -12,16 +12,16 @@ from lossalloc.api.settle import check_workers
 from lossalloc.errors import InputError
 from lossalloc.inputs.spec import load_spec
 from lossalloc.report.formats.json import to_json
-from lossalloc.settlement.finished import DAMAGE, FinishedFolder
-from lossalloc.settlement.folder import CHECKSUMS, STATEMENT, checkpoint_name
-from lossalloc.settlement.interval_rows import instants
-from lossalloc.settlement.procedure import settle_missing
 from lossalloc.settlement.revision.as_billed import as_billed
+from lossalloc.settlement.storage.finished import DAMAGE, FinishedFolder
+from lossalloc.settlement.storage.folder import CHECKSUMS, STATEMENT, checkpoint_name
+from lossalloc.settlement.storage.interval_rows import instants
 from lossalloc.settlement.verification.adding_up import added_up
 from lossalloc.settlement.verification.findings import Check, Finding, Verification
 from lossalloc.settlement.verification.inputs import changed_bid_prices, changed_inputs, changed_intervals
 from lossalloc.settlement.verification.recomputation import Recomputation, sampled_chunks
 from lossalloc.settlement.verification.restating import restated_differences
+from lossalloc.settlement.workers.scheduling import settle_missing
 
 SAMPLED_INTERVALS = 1000
 MOST_FINDINGS = 200  # of each check
@@ -154,7 +154,9 @@ class _Verifier:
         settle_missing(prepared.job, prepared.profiles, lengths, recomputation, workers, scheduler)
         self._recomputed = sum(lengths[number] for number in numbers)
         self._record(
-            "recomputation", f"{self._recomputed:,} of {intervals:,} intervals.", recomputation.findings
+            "recomputation",
+            f"{self._recomputed:,} of {intervals:,} intervals were computed again.",
+            recomputation.findings,
         )
         if recomputation.findings and not folder.is_of_this_build:
             self._notes.append(

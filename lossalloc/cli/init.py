@@ -3,9 +3,9 @@ from pathlib import Path
 import click
 
 import lossalloc
-from lossalloc.atomic import write_atomically
 from lossalloc.cli import flags
 from lossalloc.cli.output import echo
+from lossalloc.common.atomic import write_atomically
 from lossalloc.errors import InputError
 
 

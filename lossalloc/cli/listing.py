@@ -8,7 +8,7 @@ from lossalloc.cli.output import echo
 from lossalloc.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
-    from lossalloc.options import Option
+    from lossalloc.common.options import Option
 
 WIDTH = 80
 CASES, COMPENSATION = "cases", "compensation"

@@ -4,13 +4,13 @@ from typing import Any
 import click
 
 import lossalloc
-from lossalloc.checks import CHECKS
 from lossalloc.cli import flags
 from lossalloc.cli.failures import NO_SOLUTION, exit_afterwards
 from lossalloc.cli.output import shows_result
 from lossalloc.cli.report import report
 from lossalloc.errors import InputError
 from lossalloc.report.names import BY_EXTENSION
+from lossalloc.settlement.checks import CHECKS
 
 
 @shows_result

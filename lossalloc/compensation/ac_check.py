@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, sum_by
+from lossalloc.common.arrays import Complexes, Floats, sum_by
 from lossalloc.compensation.demand import ByInterval, Demand
 from lossalloc.compensation.purchase import Purchase
 from lossalloc.errors import NoSolutionError

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Floats, texts
+from lossalloc.common.arrays import Floats, texts
 from lossalloc.compensation.ac_check import LIMIT_TOLERANCE_MW
 from lossalloc.compensation.outcome import Outcome
 from lossalloc.results import Compensation

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, ratio, sum_by
+from lossalloc.common.arrays import Floats, ratio, sum_by
 from lossalloc.compensation.demand import Demand
 from lossalloc.compensation.purchase import Purchase
 

@@ -10,14 +10,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints, Texts, ratio, sum_by, texts, times
+from lossalloc.common.arrays import Bools, Floats, Ints, Texts, ratio, sum_by, texts, times
+from lossalloc.common.options import Options
 from lossalloc.compensation.solvers import Solver
 from lossalloc.errors import LossallocError, NotApplicableError
 from lossalloc.grid.dc import LinearModel, dc_model
 from lossalloc.grid.network import DEAD, Network
 from lossalloc.market.limits import Limits
 from lossalloc.market.study import Study
-from lossalloc.options import Options
 
 NEGLIGIBLE_FACTOR = 1e-11
 COARSEST_MW, FINEST_MW, RELATIVE_PRECISION = 2e-4, 2e-6, 1e-4

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
+from lossalloc.common.intervals import FailedIntervalsError
 from lossalloc.compensation.demand import Demand
 from lossalloc.errors import InputError, name_some
 from lossalloc.grid.dc_validity import factor_model
 from lossalloc.grid.sensitivity import omega
 from lossalloc.grid.state import State
-from lossalloc.intervals import FailedIntervalsError
 
 LEAST_DELIVERY = 1e-6
 

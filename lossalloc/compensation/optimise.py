@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats
+from lossalloc.common.arrays import Bools, Floats
 from lossalloc.compensation.programme import PROOF_TOLERANCE, TIE, Optimum, Programme, priced, proof_errors
 from lossalloc.compensation.solvers import LinearProgramme, Task
 from lossalloc.errors import NoSolutionError

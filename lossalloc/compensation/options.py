@@ -1,6 +1,6 @@
 """The options of compensation."""
 
-from lossalloc.options import choice, number, switch
+from lossalloc.common.options import choice, number, switch
 
 ZETA = choice(
     "zeta",

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from lossalloc.arrays import Bools, Floats
+from lossalloc.common.arrays import Bools, Floats
 from lossalloc.compensation.ac_check import LIMIT_TOLERANCE_MW, Check
 from lossalloc.compensation.bills import Bills, bills_for
 from lossalloc.compensation.demand import Demand, Sources

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints, ratio
+from lossalloc.common.arrays import Bools, Floats, Ints, ratio
 from lossalloc.compensation.programme import (
     FLOW_TOLERANCE_MW,
     PROOF_TOLERANCE,

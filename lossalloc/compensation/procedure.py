@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
+from lossalloc.common.notes import Note
+from lossalloc.common.options import Options
 from lossalloc.compensation.ac_check import check, flows_with
 from lossalloc.compensation.accounts import accounts
 from lossalloc.compensation.demand import Demand, demand_of
@@ -17,8 +19,6 @@ from lossalloc.compensation.remarks import notes_on
 from lossalloc.errors import NoSolutionError, name_some
 from lossalloc.market.limits import Limits, case_ratings
 from lossalloc.market.study import Study
-from lossalloc.notes import Note
-from lossalloc.options import Options
 from lossalloc.results import Compensation
 
 

@@ -15,8 +15,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints
-from lossalloc.intervals import Rows
+from lossalloc.common.arrays import Floats, Ints
+from lossalloc.common.intervals import Rows
 
 TIE = 1e-9  # relative to the prices at the margin
 FLOW_TOLERANCE_MW = 1e-6

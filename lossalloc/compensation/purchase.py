@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.common.arrays import Bools, Floats, Ints
 from lossalloc.compensation.demand import ByInterval, Demand, Sources
 from lossalloc.compensation.optimise import optimise
 from lossalloc.compensation.pivots import MOST_BIDS, pivoted

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.arrays import Floats, by_member, ratio, sum_by
+from lossalloc.common.arrays import Floats, by_member, ratio, sum_by
 from lossalloc.compensation.ac_check import LIMIT_TOLERANCE_MW, Check, check, flows_with
 from lossalloc.compensation.demand import FINEST_MW, Demand
 from lossalloc.compensation.multipliers import ac_delivery, delivery_in, inverse_delivery

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lossalloc.arrays import Bools
+from lossalloc.common.arrays import Bools
+from lossalloc.common.notes import Note
+from lossalloc.common.options import Options
 from lossalloc.compensation.ac_check import LIMIT_TOLERANCE_MW
 from lossalloc.compensation.outcome import Outcome
 from lossalloc.compensation.purchase import NEGLIGIBLE_NEED_MW
 from lossalloc.compensation.shortfall import megawatts
 from lossalloc.errors import name_some
-from lossalloc.notes import Note
-from lossalloc.options import Options
 
 LARGE_RESIDUAL = 0.1  # of the loss that is bought
 OVERLOADED = "overloaded beforehand"

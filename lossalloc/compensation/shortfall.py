@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Texts
+from lossalloc.common.arrays import Bools, Floats, Texts
 from lossalloc.compensation.programme import Programme
 from lossalloc.compensation.solvers import LinearProgramme, Task
 from lossalloc.errors import NoSolutionError, name_some

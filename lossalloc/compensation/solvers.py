@@ -15,9 +15,9 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
+from lossalloc.common.notes import Note
 from lossalloc.errors import NoSolutionError
-from lossalloc.notes import Note
 
 TOLERANCE = 1e-9
 FULL_DISK = (errno.ENOSPC, errno.EDQUOT)

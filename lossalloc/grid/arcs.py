@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from lossalloc.arrays import Bools, Floats, Ints, Sparse
+from lossalloc.common.arrays import Bools, Floats, Ints, Sparse
 from lossalloc.grid.batch.solver import can_compile
 from lossalloc.grid.jacobian import factorize
 

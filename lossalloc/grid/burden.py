@@ -7,7 +7,7 @@ of a branch's flow and a load that has the part d of it bear the part u d of its
 
 from dataclasses import dataclass, replace
 
-from lossalloc.arrays import Floats, sum_by
+from lossalloc.common.arrays import Floats, sum_by
 from lossalloc.grid.tracing import Flows, Sharing
 
 ALL = slice(None)

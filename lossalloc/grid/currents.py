@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Complexes, Floats, Sparse, ratio, selection, sum_by, times
+from lossalloc.common.arrays import Complexes, Floats, Sparse, ratio, selection, sum_by, times
 from lossalloc.grid.burden import Burden
 from lossalloc.grid.jacobian import factorize
 from lossalloc.grid.network import Network, per_network

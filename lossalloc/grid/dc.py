@@ -7,7 +7,7 @@ back each injection by its weights. Flows come out in the unit of the injections
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Sparse, sum_by, times
+from lossalloc.common.arrays import Floats, Sparse, sum_by, times
 from lossalloc.grid.jacobian import factorize
 from lossalloc.grid.network import Network, per_network
 

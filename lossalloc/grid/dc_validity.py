@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from lossalloc.arrays import Bools, Complexes, Ints
+from lossalloc.common.arrays import Bools, Complexes, Ints
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.network import Network, per_network
 from lossalloc.grid.sensitivity import omega_model

@@ -11,7 +11,7 @@ current that u draws there:
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Complexes, by_member, sum_by
+from lossalloc.common.arrays import Complexes, by_member, sum_by
 from lossalloc.errors import NotApplicableError
 from lossalloc.grid.jacobian import factorize
 from lossalloc.grid.network import Network, per_network

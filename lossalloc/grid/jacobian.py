@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
-from lossalloc.arrays import Bools, Complexes, Floats, Ints, Sparse
+from lossalloc.common.arrays import Bools, Complexes, Floats, Ints, Sparse
 from lossalloc.grid.network import Network, per_network
 from lossalloc.grid.regulation import in_remote_group
 

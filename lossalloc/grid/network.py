@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import (
+from lossalloc.common.arrays import (
     Bools,
     Complexes,
     Floats,
@@ -26,7 +26,7 @@ from lossalloc.arrays import (
     selection,
     times,
 )
-from lossalloc.intervals import Rows
+from lossalloc.common.intervals import Rows
 
 DEAD = -1
 Made = TypeVar("Made")
@@ -129,7 +129,7 @@ class Settings:
 class Dispatch(ReadOnlyArrays):
     """What is scheduled: each element's set-point, and constant power at nodes beyond those."""
 
-    element_mva: Complexes  # (..., elements): see `lossalloc.intervals`
+    element_mva: Complexes  # (..., elements): see `lossalloc.common.intervals`
     extra_mva: Complexes  # (..., nodes)
 
     def at(self, rows: Rows) -> "Dispatch":

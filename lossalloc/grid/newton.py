@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Complexes, Floats
+from lossalloc.common.arrays import Bools, Complexes, Floats
 from lossalloc.errors import NoSolutionError
 from lossalloc.grid.jacobian import Jacobian, scheduled_power
 from lossalloc.grid.network import Dispatch, Network

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Floats, sum_by
+from lossalloc.common.arrays import Floats, sum_by
 from lossalloc.grid.network import Network, per_network
 from lossalloc.grid.state import State
 

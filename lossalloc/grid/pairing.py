@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints, fractions, sum_by
+from lossalloc.common.arrays import Floats, Ints, fractions, sum_by
 from lossalloc.grid.burden import Burden
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints, by_member, ratio, sum_by
+from lossalloc.common.arrays import Floats, Ints, by_member, ratio, sum_by
+from lossalloc.common.intervals import first_interval
+from lossalloc.common.notes import Note
 from lossalloc.errors import InputError, did_you_mean, name_some
 from lossalloc.grid.network import DEAD, Network
-from lossalloc.intervals import first_interval
-from lossalloc.notes import Note
 
 SLACK, LOAD, GENERATION = KEYWORDS = ("slack", "load", "generation")
 BUS_PREFIX = "bus."  # for a bus that is named like a keyword

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Complexes, Floats, ratio, sum_by
+from lossalloc.common.arrays import Bools, Complexes, Floats, ratio, sum_by
+from lossalloc.common.intervals import first_interval
+from lossalloc.common.notes import Note
 from lossalloc.errors import name_some
 from lossalloc.grid.network import Network, per_network
-from lossalloc.intervals import first_interval
-from lossalloc.notes import Note
 
 if TYPE_CHECKING:
     from lossalloc.grid.state import State

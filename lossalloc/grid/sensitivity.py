@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Complexes, Floats, Ints, Sparse, times
+from lossalloc.common.arrays import Complexes, Floats, Ints, Sparse, times
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.dc import LinearModel
 from lossalloc.grid.network import Network, per_network

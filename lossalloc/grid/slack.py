@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, fractions, sum_by
+from lossalloc.common.arrays import Floats, fractions, sum_by
 from lossalloc.grid.network import Network, Slack, per_network
 from lossalloc.grid.state import State
 

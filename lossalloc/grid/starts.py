@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from lossalloc.arrays import Complexes, Floats, fractions, sum_by
+from lossalloc.common.arrays import Complexes, Floats, fractions, sum_by
 from lossalloc.grid.dc import dc_model, dc_susceptance
 from lossalloc.grid.network import DEAD, Network
 

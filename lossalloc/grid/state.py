@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Complexes, Floats, ReadOnlyArrays, sum_by, times
+from lossalloc.common.arrays import Bools, Complexes, Floats, ReadOnlyArrays, sum_by, times
+from lossalloc.common.intervals import Rows
 from lossalloc.grid.jacobian import Jacobian, scheduled_power
 from lossalloc.grid.network import Dispatch, Network
-from lossalloc.intervals import Rows
 
 
 @dataclass(frozen=True, eq=False)
 class State(ReadOnlyArrays):
-    """One state, or a block of them: arrays are (..., nodes) and the like, as in `lossalloc.intervals`."""
+    """One state, or a block of them. Arrays are (..., nodes) and the like: see common/intervals.py."""
 
     network: Network
     dispatch: Dispatch

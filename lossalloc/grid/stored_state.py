@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Complexes, Floats, Ints, ratio, sum_by
+from lossalloc.common.arrays import Bools, Complexes, Floats, Ints, ratio, sum_by
 from lossalloc.grid.network import Dispatch, Network
 from lossalloc.grid.starts import stored_voltage
 from lossalloc.grid.state import State

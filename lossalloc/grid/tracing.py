@@ -26,7 +26,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from lossalloc.arrays import Bools, Floats, Ints, Sparse, by_member, fractions, ratio, sum_by
+from lossalloc.common.arrays import Bools, Floats, Ints, Sparse, by_member, fractions, ratio, sum_by
 from lossalloc.grid.arcs import Arcs, Passing
 from lossalloc.grid.network import Network
 from lossalloc.grid.state import State

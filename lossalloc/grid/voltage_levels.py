@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, Sparse, Texts, texts, times
+from lossalloc.common.arrays import Floats, Ints, Sparse, Texts, texts, times
 from lossalloc.grid.network import Network, per_network
 from lossalloc.grid.no_load import no_load_conductance
 from lossalloc.grid.state import State

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lossalloc.arrays import Ints
+from lossalloc.common.arrays import Ints
+from lossalloc.common.notes import as_note
 from lossalloc.grid.building import build_network
 from lossalloc.grid.building.labels import Labels
 from lossalloc.grid.description import CapabilityTable, Grid
@@ -18,9 +19,8 @@ from lossalloc.inputs.cases import Case
 from lossalloc.inputs.profiles import Profiles
 from lossalloc.inputs.setup import Setup, bind_spec, build_case, with_old_slack_fixed
 from lossalloc.inputs.spec import Spec
-from lossalloc.notes import as_note
-from lossalloc.settlement.grid_changes import NOT_LISTED, Bound, GridChanges, Setting
-from lossalloc.settlement.grids import listed_places
+from lossalloc.settlement.steps.grid_changes import NOT_LISTED, Bound, GridChanges, Setting
+from lossalloc.settlement.steps.grids import listed_places
 
 
 @dataclass(frozen=True)

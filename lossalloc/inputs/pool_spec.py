@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Sparse, ratio
+from lossalloc.common.arrays import Sparse, ratio
 from lossalloc.errors import InputError
 from lossalloc.inputs.setup import Setup
 from lossalloc.inputs.spec.quoting import quoted

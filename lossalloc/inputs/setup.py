@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from lossalloc.common.notes import Note
 from lossalloc.grid.building import BuiltNetwork, build_network
 from lossalloc.grid.building.labels import bus_labels
 from lossalloc.grid.network import Network
@@ -21,7 +22,6 @@ from lossalloc.inputs.spec import Spec
 from lossalloc.market.outages import Curtailment, within_reach
 from lossalloc.market.schedule import with_added
 from lossalloc.market.study import Market
-from lossalloc.notes import Note
 
 LOOSE_TOLERANCE_MVA = 1e-3
 

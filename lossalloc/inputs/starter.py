@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints
+from lossalloc.common.arrays import Floats, Ints
 from lossalloc.inputs.setup import Setup
 from lossalloc.inputs.spec.quoting import quoted
 from lossalloc.market.study import Study

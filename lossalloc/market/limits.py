@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Bools, Floats, Ints, ReadOnlyArrays, Sparse, Texts, selection, times
+from lossalloc.common.arrays import Bools, Floats, Ints, ReadOnlyArrays, Sparse, Texts, selection, times
 from lossalloc.grid.network import Network
 from lossalloc.grid.state import State
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints, ReadOnlyArrays
+from lossalloc.common.arrays import Bools, Floats, Ints, ReadOnlyArrays
 from lossalloc.grid.network import Network
 from lossalloc.market.periods import ClockTimes, Period
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Bools, Floats, Ints, Sparse, ratio, selection
+from lossalloc.common.arrays import Bools, Floats, Ints, Sparse, ratio, selection
+from lossalloc.common.notes import Note
 from lossalloc.errors import name_some
 from lossalloc.grid.network import DEAD, Network
 from lossalloc.market.study import Market
 from lossalloc.market.transactions import NO_ISLAND
-from lossalloc.notes import Note
 
 
 @dataclass(frozen=True, eq=False)

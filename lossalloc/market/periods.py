@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lossalloc.arrays import Bools
+from lossalloc.common.arrays import Bools
 
 if TYPE_CHECKING:  # reading a spec must not wait for pandas
     import pandas as pd

@@ -13,14 +13,14 @@ from typing import TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, Sparse, fractions, ratio, selection, sum_by, times
+from lossalloc.common.arrays import Floats, Ints, Sparse, fractions, ratio, selection, sum_by, times
+from lossalloc.common.intervals import as_columns
 from lossalloc.errors import NoSolutionError
 from lossalloc.grid.network import DEAD, Dispatch, Network
 from lossalloc.grid.newton import solve
 from lossalloc.grid.slack import with_slack_moved
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW, Flows
-from lossalloc.intervals import as_columns
 from lossalloc.market.study import Study
 
 RULES = ("ebe", "psp")

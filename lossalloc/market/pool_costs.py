@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from lossalloc.arrays import Floats, Ints, ReadOnlyArrays
+from lossalloc.common.arrays import Floats, Ints, ReadOnlyArrays
 
 
 @dataclass(frozen=True, eq=False)

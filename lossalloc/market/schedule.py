@@ -6,10 +6,10 @@ from dataclasses import fields, replace
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Complexes, Ints, texts, times
+from lossalloc.common.arrays import Complexes, Ints, texts, times
+from lossalloc.common.intervals import At, fail_where
 from lossalloc.errors import InputError, name_some
 from lossalloc.grid.network import Elements, Network
-from lossalloc.intervals import At, fail_where
 from lossalloc.market.study import Study
 from lossalloc.market.transactions import Transactions
 

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, ReadOnlyArrays, Sparse, Texts, selection, sum_by, times
+from lossalloc.common.arrays import Floats, Ints, ReadOnlyArrays, Sparse, Texts, selection, sum_by, times
+from lossalloc.common.intervals import Rows, prefaced
 from lossalloc.grid.batch import BlockSolver
 from lossalloc.grid.network import Dispatch, Network
 from lossalloc.grid.reference import SLACK, Reference
@@ -15,7 +16,6 @@ from lossalloc.grid.sensitivity import Marginals
 from lossalloc.grid.slack import with_one_reference
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW
-from lossalloc.intervals import Rows, prefaced
 from lossalloc.market.limits import Limits
 from lossalloc.market.loss_rules import Exemptions, LossFactors
 from lossalloc.market.periods import ClockTimes

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, Sparse, Texts, times
+from lossalloc.common.arrays import Bools, Complexes, Floats, Ints, ReadOnlyArrays, Sparse, Texts, times
 from lossalloc.grid.network import Network
 
 POOL = "pool"

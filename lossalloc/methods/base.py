@@ -7,12 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.common.arrays import Bools, Floats, Ints
+from lossalloc.common.options import Option, Options, choice, number, switch
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.pairing import Pairing
 from lossalloc.grid.state import State
 from lossalloc.market.study import Market, Study
-from lossalloc.options import Option, Options, choice, number, switch
 from lossalloc.results import Detail
 
 RECONCILE = choice(

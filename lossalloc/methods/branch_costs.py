@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Bools, Floats
+from lossalloc.common.arrays import Bools, Floats
+from lossalloc.common.intervals import first_interval
+from lossalloc.common.notes import Note
 from lossalloc.errors import name_some
-from lossalloc.intervals import first_interval
 from lossalloc.market.study import Study
 from lossalloc.methods.base import Allocation, Slots
-from lossalloc.notes import Note
 from lossalloc.results import Detail
 
 

@@ -6,13 +6,13 @@ the projection of its part on the whole.
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, ratio
+from lossalloc.common.arrays import Complexes, ratio
+from lossalloc.common.options import Options, choice
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.market.study import Study
 from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, always
 from lossalloc.methods.superposition import loss_weights, superpose
-from lossalloc.options import Options, choice
 
 CURRENT = choice(
     "current",

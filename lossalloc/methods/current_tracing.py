@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, by_member, fractions, sum_by
+from lossalloc.common.arrays import Floats, by_member, fractions, sum_by
+from lossalloc.common.options import Options
 from lossalloc.grid.burden import ALL, Burden
 from lossalloc.grid.currents import current_burdens
 from lossalloc.grid.pairing import Pairing
@@ -22,7 +23,6 @@ from lossalloc.methods.base import COUNTERFLOW, GENERATOR_SHARE, RECONCILE, Allo
 from lossalloc.methods.pairs import PAIRS
 from lossalloc.methods.sides import both_sides, generation_part
 from lossalloc.methods.superposition import dwarfing_notes
-from lossalloc.options import Options
 
 _WHY_SO_LARGE = "Traced currents suit feeders, and not lines whose reactance far exceeds their resistance"
 

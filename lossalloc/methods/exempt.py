@@ -10,17 +10,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints, by_member, fractions, ratio, sum_by
+from lossalloc.common.arrays import Bools, Floats, Ints, by_member, fractions, ratio, sum_by
+from lossalloc.common.intervals import first_interval
+from lossalloc.common.notes import Note
 from lossalloc.errors import name_some
 from lossalloc.grid.network import Network, per_network
 from lossalloc.grid.tracing import IDLE_MW, active_sides_mw
-from lossalloc.intervals import first_interval
 from lossalloc.market.study import Study
 from lossalloc.methods.base import Allocation, Breakdown, Slots
 from lossalloc.methods.parties import slot_parts
 from lossalloc.methods.reconcile import NEGLIGIBLE_MW
 from lossalloc.methods.sides import EvenBreakdown, both_sides, is_generation
-from lossalloc.notes import Note
 
 NOTABLE_RISE = 4  # an exempt external grid about doubles the shares on its feeder
 _SUGGESTION = Note(

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from lossalloc.common.options import Options
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.market.study import Study
 from lossalloc.methods.base import Allocation, Method, Slots, always
-from lossalloc.options import Options
 
 
 def allocate(study: Study, options: Options) -> Allocation:

@@ -5,13 +5,13 @@ In each round, every transaction in turn rises by one step and is charged the ch
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints, sum_by
+from lossalloc.common.arrays import Floats, Ints, sum_by
+from lossalloc.common.options import Options, choice, count
+from lossalloc.common.progress import progress
 from lossalloc.market.study import Study
 from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, require_trades
 from lossalloc.methods.coalitions.game import Game
 from lossalloc.methods.coalitions.players import players_of
-from lossalloc.options import Options, choice, count
-from lossalloc.progress import progress
 
 STEPS = count("steps", 100, 1, 10_000, "The number of equal steps in which each transaction rises.")
 TURNS = choice(

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, by_member, sum_by
+from lossalloc.common.arrays import Floats, by_member, sum_by
+from lossalloc.common.intervals import first_interval
+from lossalloc.common.notes import Note
+from lossalloc.common.options import Option, Options
 from lossalloc.errors import name_some
 from lossalloc.grid.reference import KEYWORDS, Reference, find_reference, moved, taken_back
 from lossalloc.grid.sensitivity import branch_derivatives
 from lossalloc.grid.tracing import active_sides_mw
-from lossalloc.intervals import first_interval
 from lossalloc.market.study import Study
 from lossalloc.methods.base import (
     COUNTERFLOW,
@@ -26,8 +28,6 @@ from lossalloc.methods.base import (
     always,
 )
 from lossalloc.methods.sides import EvenBreakdown, both_sides, pro_rata_fractions
-from lossalloc.notes import Note
-from lossalloc.options import Option, Options
 
 SPLIT = "split"
 

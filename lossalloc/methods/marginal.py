@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossalloc.arrays import Floats, by_member, sum_by
+from lossalloc.common.arrays import Floats, by_member, sum_by
+from lossalloc.common.options import Options
 from lossalloc.grid.reference import KEYWORDS, LOAD, find_reference
 from lossalloc.grid.tracing import active_sides_mw
 from lossalloc.market.study import Study
@@ -19,7 +20,6 @@ from lossalloc.methods.base import Allocation, Method, Slots, always
 from lossalloc.methods.exempt import liable_elements, liable_sides_mw
 from lossalloc.methods.itl import REFERENCE, SPLIT, MarginalLoss
 from lossalloc.methods.sides import EvenBreakdown, both_sides, pro_rata_fractions
-from lossalloc.options import Options
 
 
 @dataclass(frozen=True)

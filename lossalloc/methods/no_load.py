@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossalloc.arrays import Floats, by_member, fractions, ratio, sum_by
+from lossalloc.common.arrays import Floats, by_member, fractions, ratio, sum_by
+from lossalloc.common.notes import Note
+from lossalloc.common.options import Options, choice
 from lossalloc.grid.no_load import LoadLossState, no_load_conductance
 from lossalloc.grid.tracing import active_sides_mw
 from lossalloc.market.study import Study
@@ -16,8 +18,6 @@ from lossalloc.methods.base import Allocation, Breakdown, Method, Slots
 from lossalloc.methods.exempt import liable_elements, liable_sides_mw
 from lossalloc.methods.parties import allocates_to_transactions
 from lossalloc.methods.sides import EvenBreakdown, both_sides, generation_part, pro_rata_fractions
-from lossalloc.notes import Note
-from lossalloc.options import Options, choice
 
 NO_LOAD_LOSS = choice(
     "no_load_loss", ("pro-rata", "method"), "Share the transformers' no-load loss by MW, not by the method."

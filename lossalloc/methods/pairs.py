@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Ints, Texts, texts
+from lossalloc.common.arrays import Ints, Texts, texts
+from lossalloc.common.options import Options, choice
 from lossalloc.errors import NotApplicableError
 from lossalloc.grid.pairing import Pairing
 from lossalloc.grid.state import State
 from lossalloc.methods.no_load import is_shared_apart
 from lossalloc.methods.parties import ROUNDING_MW, element_groups
 from lossalloc.methods.reconcile import NEGLIGIBLE_MW
-from lossalloc.options import Options, choice
 from lossalloc.results import Detail
 
 PAIRS = choice(

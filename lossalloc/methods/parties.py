@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from lossalloc.arrays import (
+from lossalloc.common.arrays import (
     Bools,
     Floats,
     Ints,

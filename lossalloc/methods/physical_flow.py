@@ -12,18 +12,18 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Bools, Floats, Sparse, selection, sum_by, times
+from lossalloc.common.arrays import Bools, Floats, Sparse, selection, sum_by, times
+from lossalloc.common.intervals import first_interval
+from lossalloc.common.notes import Note
+from lossalloc.common.options import Options, choice
 from lossalloc.errors import name_some
 from lossalloc.grid.dc import LinearModel
 from lossalloc.grid.dc_validity import HIGHEST_R_OVER_X, factor_model, why_dc_fails
 from lossalloc.grid.sensitivity import branch_derivatives, omega, omega_model, omega_weights
 from lossalloc.grid.slack import one_reference
 from lossalloc.grid.state import State
-from lossalloc.intervals import first_interval
 from lossalloc.market.study import Study
 from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, Slots, always, require_trades
-from lossalloc.notes import Note
-from lossalloc.options import Options, choice
 
 # An error of a share gets a note if it exceeds both this part of the share and this part of the MW traded.
 NOTABLE_PART, NOTABLE_MW_PER_MW = 0.25, 0.002

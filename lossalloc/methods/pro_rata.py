@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, fractions, sum_by
+from lossalloc.common.arrays import Floats, fractions, sum_by
+from lossalloc.common.options import Options
 from lossalloc.grid.tracing import active_sides_mw
 from lossalloc.market.study import Study
 from lossalloc.methods.base import (
@@ -22,7 +23,6 @@ from lossalloc.methods.base import (
     require_trades,
 )
 from lossalloc.methods.sides import OPTIONAL_GENERATOR_SHARE, EvenBreakdown, share_pro_rata
-from lossalloc.options import Options
 
 
 @dataclass(frozen=True)

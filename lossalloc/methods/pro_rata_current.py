@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from lossalloc.arrays import Floats, sum_by
+from lossalloc.common.arrays import Floats, sum_by
+from lossalloc.common.options import Options
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import without_rounding
 from lossalloc.market.study import Study
 from lossalloc.methods.base import COUNTERFLOW, NETTING, RECONCILE, Allocation, Method, always
 from lossalloc.methods.sides import OPTIONAL_GENERATOR_SHARE, is_generation, share_pro_rata
-from lossalloc.options import Options
 
 
 def allocate(study: Study, options: Options) -> Allocation:

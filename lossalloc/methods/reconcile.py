@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, by_member, ratio, sum_by
+from lossalloc.common.arrays import Bools, Floats, by_member, ratio, sum_by
+from lossalloc.common.intervals import At, fail_where, first_interval
+from lossalloc.common.notes import Note
+from lossalloc.common.options import Options
 from lossalloc.errors import NotApplicableError
-from lossalloc.intervals import At, fail_where, first_interval
 from lossalloc.market.study import Study
 from lossalloc.methods.base import Allocation, Slots
-from lossalloc.notes import Note
-from lossalloc.options import Options
 
 NEGLIGIBLE_MW = 1e-7
 NOTABLE_FACTOR = 2

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from lossalloc.common.options import Options
 from lossalloc.grid.regulation import stuck_limit_notes
 from lossalloc.market.study import Study
 from lossalloc.methods import (
@@ -25,7 +26,6 @@ from lossalloc.methods import (
 from lossalloc.methods.base import Allocation, Method
 from lossalloc.methods.exempt import with_exemptions
 from lossalloc.methods.reconcile import adjust
-from lossalloc.options import Options
 
 METHODS: dict[str, Method] = {
     method.name: no_load.with_option(method)

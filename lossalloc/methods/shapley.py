@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from lossalloc.common.notes import Note
+from lossalloc.common.options import Options, choice, count, number
 from lossalloc.market.study import Study
 from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, require_trades
 from lossalloc.methods.coalitions.exact import coalition_losses, order_table, shapley_values
 from lossalloc.methods.coalitions.game import Game
 from lossalloc.methods.coalitions.players import players_of
 from lossalloc.methods.coalitions.sampled import FIRST_LOOK_PAIRS, Goal, sample
-from lossalloc.notes import Note
-from lossalloc.options import Options, choice, count, number
 
 MOST_EXACT_PLAYERS = 20
 MOST_TABULATED_PLAYERS = 4

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints, by_member, fractions, sum_by
+from lossalloc.common.arrays import Bools, Floats, Ints, by_member, fractions, sum_by
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.methods.base import GENERATOR_SHARE, Allocation, Slots

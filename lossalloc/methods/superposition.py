@@ -10,16 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, sum_by, times
+from lossalloc.common.arrays import Complexes, Floats, sum_by, times
+from lossalloc.common.intervals import first_interval
+from lossalloc.common.notes import Note
 from lossalloc.errors import name_some
 from lossalloc.grid.impedance import impedance_of
 from lossalloc.grid.network import Network
 from lossalloc.grid.no_load import counted_self_conductance
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW
-from lossalloc.intervals import first_interval
 from lossalloc.methods.base import Allocation, Slots
-from lossalloc.notes import Note
 
 DWARFING_RATIO = 3  # of the shares' magnitudes to the loss
 

@@ -16,18 +16,18 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Bools, Floats, Ints, by_member, fractions, ratio, sum_by
+from lossalloc.common.arrays import Bools, Floats, Ints, by_member, fractions, ratio, sum_by
+from lossalloc.common.intervals import fail_where, first_interval
+from lossalloc.common.notes import Note
+from lossalloc.common.options import Option, Options, choice
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.tracing import IDLE_MW, active_sides_mw
-from lossalloc.intervals import fail_where, first_interval
 from lossalloc.market.loss_rules import LossFactors
 from lossalloc.market.periods import ClockTimes
 from lossalloc.market.study import Study
 from lossalloc.methods.base import GENERATOR_SHARE, NETTING, Allocation, Method, Slots, always
 from lossalloc.methods.exempt import liable_elements, liable_sides_mw
 from lossalloc.methods.sides import both_sides, generation_part
-from lossalloc.notes import Note
-from lossalloc.options import Option, Options, choice
 from lossalloc.results import Detail
 
 NOTABLE_OFFSET, NOTABLE_REST = 0.2, 0.5

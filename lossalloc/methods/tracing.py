@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
+from lossalloc.common.options import Options
 from lossalloc.grid.burden import ALL, Burden
 from lossalloc.grid.pairing import Pairing
 from lossalloc.grid.tracing import Flows
@@ -27,7 +28,6 @@ from lossalloc.methods.base import (
 from lossalloc.methods.branch_costs import with_grid_cost
 from lossalloc.methods.pairs import PAIRS, asked_grouping
 from lossalloc.methods.sides import both_sides, generation_part
-from lossalloc.options import Options
 
 
 @dataclass(frozen=True)

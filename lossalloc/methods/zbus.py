@@ -4,10 +4,10 @@ H is their R where Y is symmetric, and keeps the sum exact with phase shifters. 
 of Y, H I = Zᴴ G V, and G is a sum over the branches, which is how a share is broken down.
 """
 
+from lossalloc.common.options import Options
 from lossalloc.market.study import Study
 from lossalloc.methods.base import COUNTERFLOW, RECONCILE, Allocation, Method, always
 from lossalloc.methods.superposition import loss_weights, superpose
-from lossalloc.options import Options
 
 
 def allocate(study: Study, options: Options) -> Allocation:

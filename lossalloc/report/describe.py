@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from lossalloc.difference import Difference
 from lossalloc.report.document import Document
 from lossalloc.report.tables.allocation import describe_result
 from lossalloc.report.tables.bill import describe_bill
@@ -17,7 +16,8 @@ from lossalloc.report.tables.sweep import describe_sweep
 from lossalloc.report.tables.verification import describe_verification
 from lossalloc.report.units import Units, units_of
 from lossalloc.results import Comparison, Factors, Result, Sweep
-from lossalloc.settlement.bill import Bill
+from lossalloc.results.difference import Difference
+from lossalloc.settlement.billing.bill import Bill
 from lossalloc.settlement.statement import Statement
 from lossalloc.settlement.verification.findings import Verification
 

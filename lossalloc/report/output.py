@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypeVar, overload
 
-from lossalloc.atomic import write_atomically
+from lossalloc.common.atomic import write_atomically
 from lossalloc.errors import InputError, did_you_mean
 from lossalloc.report.describe import describe
 from lossalloc.report.document import Document

@@ -6,25 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.common.arrays import Bools, Floats, Ints
+from lossalloc.common.intervals import FailedIntervalsError
 from lossalloc.errors import LossallocError
 from lossalloc.grid.batch import BlockSolver
 from lossalloc.grid.state import State
-from lossalloc.intervals import FailedIntervalsError
 from lossalloc.market.periods import clock_times
 from lossalloc.market.schedule import refuse_overbookings
 from lossalloc.market.study import Study
-from lossalloc.settlement.checkpoint import DETAILED, ChunkFigures, SettledChunk
-from lossalloc.settlement.coverage import Coverage
-from lossalloc.settlement.figures import Figures
-from lossalloc.settlement.flows import solve_block
-from lossalloc.settlement.grids import Grids
 from lossalloc.settlement.job import Chunk, Job
-from lossalloc.settlement.loss_factors import marginal_losses
-from lossalloc.settlement.published_factors import marginal_sums, with_average_sums
-from lossalloc.settlement.purchases import purchases
-from lossalloc.settlement.shares import element_groupings, shares
-from lossalloc.settlement.supply import unsupplied_load
+from lossalloc.settlement.steps.coverage import Coverage
+from lossalloc.settlement.steps.figures import Figures
+from lossalloc.settlement.steps.flows import solve_block
+from lossalloc.settlement.steps.grids import Grids
+from lossalloc.settlement.steps.loss_factors import marginal_losses
+from lossalloc.settlement.steps.published_factors import marginal_sums, with_average_sums
+from lossalloc.settlement.steps.purchases import purchases
+from lossalloc.settlement.steps.shares import element_groupings, shares
+from lossalloc.settlement.steps.supply import unsupplied_load
+from lossalloc.settlement.storage.checkpoint import DETAILED, ChunkFigures, SettledChunk
 
 # From a study and its rows in the chunk, to their figures. One state comes with one row.
 Step = Callable[[Study, Ints | int], Figures | None]

@@ -11,16 +11,16 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Floats, Ints, Texts
+from lossalloc.common.arrays import Floats, Ints, Texts
+from lossalloc.common.options import Options
 from lossalloc.grid.network import Network
 from lossalloc.grid.reference import Reference
 from lossalloc.market.study import Market
 from lossalloc.methods.base import Method
 from lossalloc.methods.registry import METHODS
-from lossalloc.options import Options
-from lossalloc.settlement.grid_changes import GridChanges, Variant
 from lossalloc.settlement.profile_map import ProfileMap
-from lossalloc.settlement.publication import Publication
+from lossalloc.settlement.steps.grid_changes import GridChanges, Variant
+from lossalloc.settlement.steps.publication import Publication
 
 FEWEST_CHUNKS = 16  # so that even a short job shows progress, and keeps several workers busy
 # Sizes in intervals times nodes or elements. A larger block would outgrow the processor's cache.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Complexes, Floats, Ints, ratio
+from lossalloc.common.arrays import Bools, Complexes, Floats, Ints, ratio
 from lossalloc.market.study import Market
 
 

@@ -11,8 +11,8 @@ from typing import Annotated, Any
 
 import pandas as pd
 
-from lossalloc.gridmap import GridMap
 from lossalloc.results import Provenance
+from lossalloc.results.gridmap import GridMap
 
 FIRST_COLUMN = ""  # for a table whose index has no fixed name
 

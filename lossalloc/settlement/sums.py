@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
 
 _ENERGY_UNITS = ("mw", "mvar")
 

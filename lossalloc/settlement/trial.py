@@ -8,8 +8,8 @@ from lossalloc.grid.newton import solve
 from lossalloc.market.study import Study
 from lossalloc.methods.base import Allocation
 from lossalloc.methods.registry import allocate
-from lossalloc.settlement.flows import solve_interval
 from lossalloc.settlement.job import Job, Timeline
+from lossalloc.settlement.steps.flows import solve_interval
 
 TRIED_INTERVALS = 3
 

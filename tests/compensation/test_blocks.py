@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lossalloc
+from lossalloc.common.options import resolve
 from lossalloc.compensation import purchase
 from lossalloc.compensation.optimise import optimise
 from lossalloc.compensation.options import OPTIONS
@@ -16,7 +17,6 @@ from lossalloc.compensation.remarks import notes_on
 from lossalloc.compensation.solvers import Solver
 from lossalloc.grid.network import Dispatch
 from lossalloc.market.study import Study
-from lossalloc.options import resolve
 from tests.settlement.example import settled
 from tests.support.markets import bid, with_spur
 from tests.support.nets import study_of, with_second_island

@@ -6,17 +6,17 @@ from functools import cache
 import numpy as np
 import pytest
 
+from lossalloc.common.intervals import FailedIntervalsError
+from lossalloc.common.options import resolve
 from lossalloc.errors import LossallocError
 from lossalloc.grid import arcs
 from lossalloc.grid.batch import BlockSolver
 from lossalloc.grid.network import Dispatch
 from lossalloc.inputs.setup import load_setup
 from lossalloc.inputs.spec import load_spec
-from lossalloc.intervals import FailedIntervalsError
 from lossalloc.market.study import Study
 from lossalloc.methods.parties import parties_of, party_columns
 from lossalloc.methods.registry import METHODS, allocate
-from lossalloc.options import resolve
 from tests.support import awkward_grids
 
 INTERVALS = 4

@@ -8,8 +8,8 @@ import pytest
 
 import lossalloc
 from benchmarks.harness import matpower_case
+from lossalloc.common.options import resolve
 from lossalloc.methods.registry import METHODS, allocate
-from lossalloc.options import resolve
 from tests.support import awkward_grids as grids
 from tests.support.nets import shipped, solved_by_pandapower, study_of
 

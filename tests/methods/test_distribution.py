@@ -5,9 +5,9 @@ import pandapower as pp
 import pytest
 
 import lossalloc
+from lossalloc.common.options import resolve
 from lossalloc.grid.tracing import Flows
 from lossalloc.methods.registry import METHODS, allocate
-from lossalloc.options import resolve
 from tests.support import awkward_grids as grids
 from tests.support.nets import solved_by_pandapower, study_of
 

@@ -9,6 +9,7 @@ import pandapower as pp
 import pytest
 
 import lossalloc
+from lossalloc.common.options import resolve
 from lossalloc.errors import InputError, NoSolutionError, NotApplicableError
 from lossalloc.grid.network import Dispatch
 from lossalloc.grid.newton import solve
@@ -17,7 +18,6 @@ from lossalloc.market.pool import balanced_by, pool_of
 from lossalloc.methods import dsi
 from lossalloc.methods.dsi import grid_cost, path, tables, use
 from lossalloc.methods.registry import allocate
-from lossalloc.options import resolve
 from tests.support import awkward_grids as grids
 from tests.support.nets import ring, shipped, solved_by_pandapower, study_of, with_second_island
 

@@ -14,12 +14,12 @@ from pypower import idx_brch, idx_bus, idx_gen
 from scipy.optimize import minimize
 
 import lossalloc
+from lossalloc.common.options import resolve
 from lossalloc.errors import InputError, NoSolutionError, NotApplicableError
 from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import marginals
 from lossalloc.methods.incremental import METHOD, redispatch
 from lossalloc.methods.incremental.curvature import Curvature, Moves, voltage_hessian
-from lossalloc.options import resolve
 from tests.support import awkward_grids
 from tests.support.nets import (
     CONFIGS,

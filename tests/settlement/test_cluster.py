@@ -11,8 +11,8 @@ from contextlib import ExitStack
 import pytest
 
 import lossalloc
-from lossalloc.settlement.cluster import _without_logs
-from lossalloc.settlement.worker import settle_chunk
+from lossalloc.settlement.workers.cluster import _without_logs
+from lossalloc.settlement.workers.worker import settle_chunk
 from tests.settlement.example import checkpoints, command, contents, settled, wait_until
 from tests.support.nets import ring
 
@@ -65,7 +65,7 @@ def test_a_worker_dies_in_the_middle(tmp_path, two_days, unbroken, cluster):
 
 @pytest.mark.slow
 def test_an_address_where_no_scheduler_answers(tmp_path, monkeypatch):
-    monkeypatch.setattr("lossalloc.settlement.cluster.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("lossalloc.settlement.workers.cluster.CONNECT_SECONDS", 0.5)
     with socket.socket() as silent, pytest.raises(lossalloc.InputError, match="no Dask scheduler answers"):
         silent.bind(("127.0.0.1", 0))
         settled(tmp_path, ring(), {}, {"price": [1, 2]}, scheduler=f"127.0.0.1:{silent.getsockname()[1]}")

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import lossalloc
-from lossalloc.settlement.finished import FinishedFolder
+from lossalloc.settlement.storage.finished import FinishedFolder
 from lossalloc.settlement.verification.adding_up import added_up
 from tests.methods.test_distribution import substation
 from tests.settlement.example import in_interval, settled
@@ -70,7 +70,7 @@ def test_an_outage_takes_a_level_and_a_zones_load_away(tmp_path):
 
 
 def test_too_many_groups_are_refused_before_anything_is_written(tmp_path, monkeypatch):
-    monkeypatch.setattr("lossalloc.settlement.pairs.MOST_GROUPS", 3)
+    monkeypatch.setattr("lossalloc.settlement.steps.pairs.MOST_GROUPS", 3)
     with pytest.raises(lossalloc.InputError, match="at most 3 groups"):
         settled(tmp_path, substation(), SPEC, COLUMNS, options={"pairs": "bus"})
     assert not (tmp_path / "out").exists()

@@ -9,7 +9,7 @@ import pandapower as pp
 import pytest
 
 import lossalloc
-from lossalloc.settlement.due import LINES
+from lossalloc.settlement.billing.due import LINES
 from tests.settlement.example import in_interval, settled
 from tests.settlement.test_money import exact_statement, total
 from tests.support.nets import ROOT, ring, shipped

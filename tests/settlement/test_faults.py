@@ -55,7 +55,7 @@ def test_bad_input_writes_nothing(tmp_path, spec, columns, arguments, message):
 
 
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr("lossalloc.settlement.cluster.find_spec", lambda name: None)
+    monkeypatch.setattr("lossalloc.settlement.workers.cluster.find_spec", lambda name: None)
     with pytest.raises(lossalloc.InputError, match=r"lossalloc\[dask\]"):
         settled(tmp_path, ring(), {}, LOADS, scheduler="unused")
 

@@ -13,8 +13,8 @@ from click.testing import CliRunner
 
 import lossalloc
 from lossalloc.cli import main
+from lossalloc.common.options import switch
 from lossalloc.methods.registry import METHODS
-from lossalloc.options import switch
 from lossalloc.settlement.chunks import ChunkSettler
 from tests.settlement.example import CASE, SPEC, checkpoints, contents, settled
 from tests.support.nets import ring
@@ -164,7 +164,7 @@ def later_release(monkeypatch):
     monkeypatch.setitem(
         METHODS, method.name, replace(method, options=(*method.options, switch("new", True, "")))
     )
-    monkeypatch.setattr("lossalloc.settlement.folder.code_digest", lambda: "later")
+    monkeypatch.setattr("lossalloc.settlement.storage.folder.code_digest", lambda: "later")
 
 
 def test_after_an_upgrade_a_finished_folder_is_shown_as_it_is(tmp_path, later_release, settled_chunks):

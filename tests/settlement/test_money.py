@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from lossalloc.settlement.cents import apportion
+from lossalloc.settlement.billing.cents import apportion
 from tests.settlement.example import settled
 from tests.support.nets import ring, shipped
 

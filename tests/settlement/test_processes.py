@@ -64,9 +64,9 @@ def test_a_run_that_is_cut_short(tmp_path, two_days, unbroken, end):
 def test_a_script_without_a_main_guard(tmp_path, two_days, unbroken):
     (tmp_path / "script.py").write_text(
         f"""import sys, lossalloc
-from lossalloc.settlement import procedure
+from lossalloc.settlement.workers import scheduling
 print("begun")
-procedure.WORTH_WORKERS_SECONDS = 0  # so that workers take over after the first chunk
+scheduling.WORTH_WORKERS_SECONDS = 0  # so that workers take over after the first chunk
 lossalloc.settle({str(CASE)!r}, {str(SPEC)!r}, profiles={str(two_days)!r}, output="out")
 print("lossalloc.grid.batch.compiled" in sys.modules)
 """

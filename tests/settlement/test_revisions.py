@@ -11,8 +11,8 @@ from click.testing import CliRunner
 
 import lossalloc
 from lossalloc.cli import main
-from lossalloc.settlement import folder as folder_module
 from lossalloc.settlement.chunks import ChunkSettler
+from lossalloc.settlement.storage import folder as folder_module
 from tests.settlement.example import contents
 from tests.settlement.small import CASE, DATA, FORMAT_ONE, SPEC, readings, settle
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Complexes, Floats
+from lossalloc.common.arrays import Bools, Complexes, Floats
 from lossalloc.grid.batch.family import SLOWEST_CONTRACTION, Family, Flows
 from lossalloc.grid.jacobian import Jacobian, scheduled_power
 from lossalloc.grid.network import Network

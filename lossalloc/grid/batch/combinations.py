@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Complexes, Floats, Ints, Sparse
+from lossalloc.common.arrays import Complexes, Floats, Ints, Sparse
 from lossalloc.errors import NoSolutionError
 from lossalloc.grid.batch.family import Family, central_voltage
 from lossalloc.grid.batch.solver import Solver

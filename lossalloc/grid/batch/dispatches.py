@@ -4,7 +4,8 @@ from dataclasses import astuple
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, selection
+from lossalloc.common.arrays import Complexes, Floats, selection
+from lossalloc.common.intervals import FailedIntervalsError
 from lossalloc.errors import LossallocError, NoSolutionError
 from lossalloc.grid.batch.family import Family, Flows, central_voltage
 from lossalloc.grid.batch.solver import Solver
@@ -12,7 +13,6 @@ from lossalloc.grid.network import Dispatch, Network
 from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import Marginals, marginals
 from lossalloc.grid.state import State
-from lossalloc.intervals import FailedIntervalsError
 
 KEPT_NETWORKS = 6
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Complexes, Sparse
+from lossalloc.common.arrays import Bools, Complexes, Sparse
 from lossalloc.errors import NoSolutionError
 from lossalloc.grid.network import Dispatch, Network
 from lossalloc.grid.newton import solve

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, Ints
+from lossalloc.common.arrays import Complexes, Floats, Ints
 from lossalloc.grid.batch.chord import solve_by_chord
 from lossalloc.grid.batch.family import Family, Flows
 from lossalloc.grid.batch.threads import in_a_thread, in_order, thread_count

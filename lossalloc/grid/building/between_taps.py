@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.arrays import Ints
+from lossalloc.common.arrays import Ints
 from lossalloc.grid.description import Grid, TapStepTable
 
 

@@ -8,7 +8,7 @@ With the impedance z and the shunts y moved past the to end's ratio, and t = fro
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, Ints, Texts, sum_by
+from lossalloc.common.arrays import Complexes, Floats, Ints, Texts, sum_by
 from lossalloc.errors import InputError, name_some
 from lossalloc.grid.building.topology import Topology
 from lossalloc.grid.description import BranchTable, Grid

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Complexes, Ints, Sparse, Texts, sum_by
+from lossalloc.common.arrays import Complexes, Ints, Sparse, Texts, sum_by
+from lossalloc.common.notes import Note
 from lossalloc.errors import InputError, name_some
 from lossalloc.grid.building.branches import build_branches
 from lossalloc.grid.building.controls import build_controls
@@ -16,7 +17,6 @@ from lossalloc.grid.building.set_points import scheduled_mva, shunt_mva
 from lossalloc.grid.building.topology import Topology, live_topology
 from lossalloc.grid.description import Grid
 from lossalloc.grid.network import DEAD, Branches, Buses, Elements, Network, Nodes, Settings
-from lossalloc.notes import Note
 
 LOAD_KINDS = ("load", "asymmetric_load", "motor")
 

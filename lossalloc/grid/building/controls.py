@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints, selection, sum_by
+from lossalloc.common.arrays import Floats, Ints, selection, sum_by
+from lossalloc.common.notes import Note
 from lossalloc.errors import name_some, refuse
 from lossalloc.grid.building.labels import describe_elements
 from lossalloc.grid.building.reach import out_of_reach
@@ -13,7 +14,6 @@ from lossalloc.grid.building.set_points import reactive_range_mvar
 from lossalloc.grid.building.topology import Topology
 from lossalloc.grid.description import NONE, Grid
 from lossalloc.grid.network import DEAD, Slack
-from lossalloc.notes import Note
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Bools, Complexes, Ints, Sparse, Texts, fractions, ratio, sum_by
+from lossalloc.common.arrays import Bools, Complexes, Ints, Sparse, Texts, fractions, ratio, sum_by
 from lossalloc.grid.building.topology import Topology
 from lossalloc.grid.description import Grid
 from lossalloc.grid.network import DEAD, Elements

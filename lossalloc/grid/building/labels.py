@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Ints, Texts, texts
+from lossalloc.common.arrays import Ints, Texts, texts
 from lossalloc.errors import InputError, name_some
 from lossalloc.grid.description import BranchTable, ElementTable, Grid
 

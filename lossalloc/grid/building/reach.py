@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, maximum_bipartite_matching
 
-from lossalloc.arrays import Bools, Ints
+from lossalloc.common.arrays import Bools, Ints
 from lossalloc.grid.building.topology import Topology
 
 

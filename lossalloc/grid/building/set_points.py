@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, ratio
+from lossalloc.common.arrays import Complexes, Floats, ratio
 from lossalloc.grid.description import CapabilityTable, Grid
 
 

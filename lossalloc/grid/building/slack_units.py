@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.arrays import Ints
+from lossalloc.common.arrays import Ints
 from lossalloc.grid.building.topology import live_topology
 from lossalloc.grid.description import Grid
 from lossalloc.grid.network import DEAD

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from lossalloc.arrays import Bools, Floats, Ints, Texts
+from lossalloc.common.arrays import Bools, Floats, Ints, Texts
 from lossalloc.grid.description import NONE, Grid
 from lossalloc.grid.description.branches import BRANCH_KINDS, WINDINGS
 from lossalloc.grid.description.elements import ELEMENT_KINDS

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Complexes, Floats, Ints, Texts
+from lossalloc.common.arrays import Bools, Complexes, Floats, Ints, Texts
 from lossalloc.grid.description.table import Table, column
 
 BRANCH_KINDS = ("line", "trafo", "trafo3w", "impedance", "switch")

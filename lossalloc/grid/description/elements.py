@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lossalloc.arrays import Bools, Complexes, Floats, Ints, Texts, ratio
+from lossalloc.common.arrays import Bools, Complexes, Floats, Ints, Texts, ratio
 from lossalloc.grid.description.buses import BusTable
 from lossalloc.grid.description.table import NONE, Table, column
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lossalloc.arrays import texts
+from lossalloc.common.arrays import texts
 from lossalloc.grid.description.branches import BranchTable, TapChangerTable, TapStepTable
 from lossalloc.grid.description.buses import BusTable, SwitchTable
 from lossalloc.grid.description.elements import (

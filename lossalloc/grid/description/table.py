@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Ints
+from lossalloc.common.arrays import Bools, Ints
 
 NONE = -1  # in a column that refers to rows of another table
 

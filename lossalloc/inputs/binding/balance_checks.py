@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
+from lossalloc.common.notes import Note, spelled
 from lossalloc.inputs.changing_setup import ChangingSetup
 from lossalloc.inputs.profiles import Profiles
 from lossalloc.inputs.setup import Setup
-from lossalloc.notes import Note, spelled
 from lossalloc.settlement.profile_map import ProfileMap
 
 # How far the slack may go: so many times the case's load or generation, or its own generators' range.

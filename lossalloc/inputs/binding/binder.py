@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import scipy.sparse as sp
 
-from lossalloc.arrays import Sparse
+from lossalloc.common.arrays import Sparse
 from lossalloc.errors import InputError
 from lossalloc.inputs.binding.names import Names, UnknownNameError
 from lossalloc.inputs.spec import Spec

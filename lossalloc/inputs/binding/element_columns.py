@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Bools
+from lossalloc.common.arrays import Bools
 from lossalloc.errors import name_some
 from lossalloc.inputs.binding.names import Directory, UnknownNameError
 from lossalloc.inputs.binding.rows import Rows

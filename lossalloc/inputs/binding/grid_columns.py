@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.common.arrays import Bools, Floats, Ints
 from lossalloc.errors import MOST_PROBLEMS_SHOWN, InputError, name_some
 from lossalloc.grid.building import BuiltNetwork
 from lossalloc.grid.description import NONE
@@ -15,7 +15,7 @@ from lossalloc.grid.description.branches import BRANCH_KINDS
 from lossalloc.inputs.binding.names import Directory, UnknownNameError
 from lossalloc.inputs.binding.rows import Rows
 from lossalloc.inputs.profiles import Column, Profiles
-from lossalloc.settlement.grid_changes import Setting
+from lossalloc.settlement.steps.grid_changes import Setting
 
 SET_POINT_RANGE_PU = (0.5, 1.5)
 _QUANTITIES = ("in_service", "closed", "vm_pu", "tap_pos", "step")

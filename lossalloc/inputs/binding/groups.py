@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from lossalloc.arrays import Texts, texts
+from lossalloc.common.arrays import Texts, texts
 from lossalloc.grid.network import Network
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.binding.names import Directory, UnknownNameError

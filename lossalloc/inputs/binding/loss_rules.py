@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.common.arrays import Bools, Floats, Ints
 from lossalloc.errors import name_some
 from lossalloc.grid.network import DEAD, Network
 from lossalloc.inputs.binding.binder import Binder

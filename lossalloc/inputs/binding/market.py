@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, Sparse, texts
+from lossalloc.common.arrays import Floats, Ints, Sparse, texts
 from lossalloc.grid.description import Grid
 from lossalloc.grid.network import DEAD
 from lossalloc.inputs.binding.binder import Binder

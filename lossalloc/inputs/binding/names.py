@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lossalloc.arrays import Ints
+from lossalloc.common.arrays import Ints
 from lossalloc.errors import MOST_PROBLEMS_SHOWN, InputError, did_you_mean, name_some
 from lossalloc.grid.description import Grid
 from lossalloc.grid.network import DEAD, Network

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints, Texts, sum_by
+from lossalloc.common.arrays import Bools, Floats, Ints, Texts, sum_by
+from lossalloc.common.notes import Note
 from lossalloc.errors import NotApplicableError, name_some
 from lossalloc.grid.description import Grid
 from lossalloc.grid.network import DEAD, Network
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.spec.model import PoolCost
 from lossalloc.market.pool_costs import PoolCosts
-from lossalloc.notes import Note
 
 GENERATOR_KINDS = ("ext_grid", "gen", "sgen")
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
 from lossalloc.errors import InputError
 from lossalloc.grid.building import BuiltNetwork
 from lossalloc.grid.description import Defaults

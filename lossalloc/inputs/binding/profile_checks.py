@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Bools, Ints
+from lossalloc.common.arrays import Bools, Ints
+from lossalloc.common.notes import Note, spelled
 from lossalloc.errors import name_some
 from lossalloc.inputs.profiles import Profiles
 from lossalloc.inputs.setup import Setup
-from lossalloc.notes import Note, spelled
 from lossalloc.settlement.profile_map import ProfileMap
 
 _ROWS_AT_ONCE = 256

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from lossalloc.arrays import Ints
+from lossalloc.common.arrays import Ints
 from lossalloc.grid.network import Network
 from lossalloc.grid.voltage_levels import bus_levels
 from lossalloc.inputs.binding.binder import Binder
 from lossalloc.inputs.binding.loss_rules import Zones
 from lossalloc.inputs.setup import Setup
 from lossalloc.methods.parties import groups
-from lossalloc.settlement.publication import AVERAGE, MARGINAL, NO_REFERENCE, ZONAL, Publication
+from lossalloc.settlement.steps.publication import AVERAGE, MARGINAL, NO_REFERENCE, ZONAL, Publication
 
 _USUALLY_BY = {MARGINAL: "bus", ZONAL: "zone", AVERAGE: "voltage"}
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, Ints, sum_by
+from lossalloc.common.arrays import Complexes, Floats, Ints, sum_by
 from lossalloc.grid.building import build_network
 from lossalloc.grid.description import NONE, Grid
 from lossalloc.grid.network import DEAD

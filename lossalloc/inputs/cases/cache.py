@@ -23,7 +23,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from lossalloc.atomic import write_atomically
+from lossalloc.common.atomic import write_atomically
 from lossalloc.errors import InputError
 from lossalloc.grid.description import Grid
 from lossalloc.grid.description.storage import from_bytes, to_bytes

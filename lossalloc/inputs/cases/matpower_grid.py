@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Texts, texts
+from lossalloc.common.arrays import Bools, Floats, Texts, texts
 from lossalloc.errors import name_some
 from lossalloc.grid.description import BranchTable, BusTable, DcLineTable, ElementTable, Grid, Wording
 from lossalloc.inputs.cases.matpower_costs import cost_table

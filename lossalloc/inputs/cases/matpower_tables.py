@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from lossalloc.arrays import texts
+from lossalloc.common.arrays import texts
 from lossalloc.errors import name_some, refuse
 
 Matrix: TypeAlias = dict[str, np.ndarray]  # its columns by name

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.arrays import Ints, Texts, sum_by
+from lossalloc.common.arrays import Ints, Texts, sum_by
 from lossalloc.errors import name_some
 from lossalloc.grid.building.topology import live_topology
 from lossalloc.grid.description import NONE, Grid

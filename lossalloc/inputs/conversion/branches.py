@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Complexes, Floats
+from lossalloc.common.arrays import Complexes, Floats
 from lossalloc.grid.description import BranchTable
 from lossalloc.inputs.conversion.cells import bus_rows, flags, identity, numbers
 from lossalloc.inputs.conversion.private import resistance_at_temperature

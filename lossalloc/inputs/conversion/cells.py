@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Bools, Floats, Ints, Texts, texts
+from lossalloc.common.arrays import Bools, Floats, Ints, Texts, texts
 from lossalloc.errors import name_some
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, Ints
+from lossalloc.common.arrays import Complexes, Floats, Ints
 from lossalloc.errors import InputError, LossallocError, refuse
 from lossalloc.grid.description import NONE, BranchTable, BusTable, Defaults, Grid, SwitchTable, Wording
 from lossalloc.inputs.conversion import checks

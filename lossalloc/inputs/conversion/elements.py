@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Complexes, Floats
+from lossalloc.common.arrays import Complexes, Floats
 from lossalloc.grid.description import ElementTable
 from lossalloc.inputs.conversion.cells import bus_rows, column_texts, flags, identity, numbers
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandapower import build_branch, build_bus
 
-from lossalloc.arrays import Complexes, Floats
+from lossalloc.common.arrays import Complexes, Floats
 from lossalloc.inputs.conversion.cells import bus_rows, flags, numbers
 
 _KINDS_AT_NODES = ("ext_grid", "gen", "load", "motor", "sgen", "shunt", "ward", "xward")

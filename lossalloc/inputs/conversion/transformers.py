@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Bools, Complexes, Floats, Ints, ratio
+from lossalloc.common.arrays import Bools, Complexes, Floats, Ints, ratio
 from lossalloc.grid.description import BranchTable, BusTable, TapChangerTable, TapStepTable
 from lossalloc.grid.description.branches import WINDINGS
 from lossalloc.inputs.conversion.branches import usable_rating_mva

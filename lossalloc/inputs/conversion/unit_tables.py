@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
 from lossalloc.grid.description import CapabilityTable, CostTable, DcLineTable, ElementTable, ShuntStepTable
 from lossalloc.inputs.conversion.cells import bus_rows, column_texts, describe_rows, flags, numbers
 from lossalloc.inputs.conversion.elements import shunt_step_mva

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lossalloc.common.notes import Note
 from lossalloc.errors import name_some
 from lossalloc.inputs.profiles.reader import Profiles
 from lossalloc.inputs.profiles.times.clock import show, span
 from lossalloc.inputs.profiles.times.timeline import ROUNDING_SECONDS, Timeline
 from lossalloc.inputs.tables.cells import fold, quote
 from lossalloc.inputs.tables.units import unit_in
-from lossalloc.notes import Note
 
 _DIRECTION = re.compile(r"direction|richtung|imp(?:ort)?.?exp")
 

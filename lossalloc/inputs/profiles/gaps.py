@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.common.arrays import Bools, Floats, Ints
 from lossalloc.inputs.profiles.times.stamps import DAY, HOUR
 from lossalloc.inputs.profiles.times.timeline import Placement
 

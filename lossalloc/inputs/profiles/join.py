@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from lossalloc.arrays import Bools, Ints, Sparse
+from lossalloc.common.arrays import Bools, Ints, Sparse
 from lossalloc.errors import InputError, name_some
 from lossalloc.inputs.profiles.columns import ACTIVE, REACTIVE, Column
 from lossalloc.inputs.profiles.gaps import runs

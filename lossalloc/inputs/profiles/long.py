@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.common.arrays import Bools, Floats, Ints
 from lossalloc.errors import InputError
 from lossalloc.inputs.profiles.codebook import Codebook
 from lossalloc.inputs.profiles.columns import STATES

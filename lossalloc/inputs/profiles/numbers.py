@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints
+from lossalloc.common.arrays import Floats, Ints
 from lossalloc.inputs.tables.cells import (
     LARGEST_NUMBER,
     ambiguous_mark,

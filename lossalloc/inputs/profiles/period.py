@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Bools
+from lossalloc.common.arrays import Bools
 from lossalloc.errors import InputError
 from lossalloc.inputs.profiles.times.clock import show
 from lossalloc.inputs.profiles.times.stamps import DAY, read_stamp, spell

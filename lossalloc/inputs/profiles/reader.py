@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
 from lossalloc.errors import InputError, name_some
 from lossalloc.inputs.profiles.columns import ACTIVE, REACTIVE, STATES, Column
 from lossalloc.inputs.profiles.formats import open_table

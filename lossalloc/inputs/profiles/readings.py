@@ -11,7 +11,7 @@ from threading import Event
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats
+from lossalloc.common.arrays import Bools, Floats
 from lossalloc.errors import InputError, name_some
 from lossalloc.inputs.profiles.columns import STATES
 from lossalloc.inputs.profiles.formats.table import Table

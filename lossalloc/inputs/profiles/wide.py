@@ -6,7 +6,7 @@ from threading import Event
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.common.arrays import Bools, Floats, Ints
 from lossalloc.errors import InputError
 from lossalloc.inputs.profiles.columns import STATES
 from lossalloc.inputs.profiles.formats.table import Table

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
-from lossalloc.arrays import Bools
+from lossalloc.common.arrays import Bools
 from lossalloc.inputs.spec.section import Section
 from lossalloc.inputs.spec.values import Name, Names, NotNegative, Number, keyword
 from lossalloc.market.periods import SEASONS, minutes_of, months_of

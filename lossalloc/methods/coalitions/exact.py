@@ -6,9 +6,9 @@ from math import comb
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Complexes, Floats, Ints, Texts
+from lossalloc.common.arrays import Complexes, Floats, Ints, Texts
+from lossalloc.common.progress import progress
 from lossalloc.methods.coalitions.game import Game
-from lossalloc.progress import progress
 from lossalloc.results import Detail
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, Ints
+from lossalloc.common.arrays import Complexes, Floats, Ints
 from lossalloc.errors import NoSolutionError, name_some
 from lossalloc.grid.batch import Combinations, UnsolvedCombinationError
 from lossalloc.market.study import Study

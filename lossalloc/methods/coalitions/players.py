@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Bools, Ints, Sparse, Texts, fractions, selection, sum_by, texts
+from lossalloc.common.arrays import Bools, Ints, Sparse, Texts, fractions, selection, sum_by, texts
 from lossalloc.market.study import Study
 
 NOTHING_MVA = 1e-9

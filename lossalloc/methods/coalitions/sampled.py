@@ -10,9 +10,9 @@ from math import ceil
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, Ints
+from lossalloc.common.arrays import Complexes, Floats, Ints
+from lossalloc.common.progress import progress
 from lossalloc.methods.coalitions.game import Game
-from lossalloc.progress import progress
 
 # Looking early or often would stop on runs whose spread is small by chance, and understate the error.
 FIRST_LOOK_PAIRS = 100

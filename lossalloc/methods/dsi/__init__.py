@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Sparse, by_member, fractions, selection, sum_by, times
+from lossalloc.common.arrays import Floats, Sparse, by_member, fractions, selection, sum_by, times
+from lossalloc.common.intervals import fail_where
+from lossalloc.common.options import Option, Options, choice, count
 from lossalloc.errors import NotApplicableError, name_some
-from lossalloc.intervals import fail_where
 from lossalloc.market.pool import RULES, pool_of
 from lossalloc.market.study import Market, Study
 from lossalloc.methods.base import (
@@ -26,7 +27,6 @@ from lossalloc.methods.dsi.path import Cover, levels_of
 from lossalloc.methods.dsi.trades import Trades
 from lossalloc.methods.parties import parties_of
 from lossalloc.methods.reconcile import NEGLIGIBLE_MW, adjust
-from lossalloc.options import Option, Options, choice, count
 
 OPTIONS = (
     choice(

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints, ratio, selection, sum_by
+from lossalloc.common.arrays import Bools, Floats, Ints, ratio, selection, sum_by
+from lossalloc.common.progress import progress
 from lossalloc.grid.dc import LinearModel
 from lossalloc.market.pool import EquivalentExchanges
 from lossalloc.methods.dsi.trades import Trades
 from lossalloc.methods.dsi.use import AllPairs, Terms, Users, pool_pairs, spec_transactions
-from lossalloc.progress import progress
 
 # As parts of the MW traded in an island: below these, a flow is rounding error.
 NO_USE = 1e-10

@@ -13,14 +13,14 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Sparse, ratio, selection
+from lossalloc.common.arrays import Floats, Sparse, ratio, selection
+from lossalloc.common.intervals import as_columns
 from lossalloc.errors import NoSolutionError, NotApplicableError
 from lossalloc.grid.network import Dispatch
 from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import Marginals, branch_derivatives
 from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW, active_sides_mw
-from lossalloc.intervals import as_columns
 from lossalloc.market.pool import balanced_by
 from lossalloc.market.study import Study
 from lossalloc.methods.dsi.sweeps import Sweeps

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, Sparse
+from lossalloc.common.arrays import Floats, Ints, Sparse
 from lossalloc.grid.jacobian import factorize, pattern_of
 from lossalloc.grid.state import State
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, Sparse, Texts, ratio, selection, texts
+from lossalloc.common.arrays import Floats, Ints, Sparse, Texts, ratio, selection, texts
 from lossalloc.errors import InputError, did_you_mean, name_some
 from lossalloc.grid.network import Network
 from lossalloc.grid.tracing import IDLE_MW

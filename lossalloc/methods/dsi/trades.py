@@ -11,8 +11,8 @@ from functools import cached_property, reduce
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, Sparse
-from lossalloc.intervals import as_columns
+from lossalloc.common.arrays import Floats, Ints, Sparse
+from lossalloc.common.intervals import as_columns
 from lossalloc.market.pool import Pool
 from lossalloc.market.study import Study
 from lossalloc.methods.dsi.path import Level

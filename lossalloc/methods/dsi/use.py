@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats, Ints, Sparse, selection
+from lossalloc.common.arrays import Floats, Ints, Sparse, selection
 from lossalloc.market.pool import EquivalentExchanges
 from lossalloc.methods.dsi.trades import Trades
 

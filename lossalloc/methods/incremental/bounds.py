@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, fractions, ratio, sum_by
+from lossalloc.common.arrays import Floats, fractions, ratio, sum_by
 from lossalloc.grid.state import State
 from lossalloc.market.limits import Limits
 from lossalloc.market.pool_costs import PoolCosts

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Complexes, Floats, Ints, Sparse, selection
+from lossalloc.common.arrays import Complexes, Floats, Ints, Sparse, selection
 from lossalloc.grid.state import State
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
 from lossalloc.errors import NoSolutionError
 from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import Marginals

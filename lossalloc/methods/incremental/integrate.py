@@ -12,12 +12,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lossalloc.arrays import Floats, sum_by
+from lossalloc.common.arrays import Floats, sum_by
+from lossalloc.common.progress import progress
 from lossalloc.errors import NoSolutionError
 from lossalloc.methods.incremental.bounds import Breach
 from lossalloc.methods.incremental.dispatch import Operator, Point
 from lossalloc.methods.incremental.ramp import Level
-from lossalloc.progress import progress
 
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 2.0**-5, 2.0**-2, 2.0**-12
 KINK_LENGTH = 2.0**-8  # a short step may have the error of one that is longer by this

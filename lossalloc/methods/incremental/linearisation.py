@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats, Ints, Sparse
+from lossalloc.common.arrays import Complexes, Floats, Ints, Sparse
 from lossalloc.grid.jacobian import scheduled_power
 from lossalloc.grid.network import Dispatch
 from lossalloc.grid.newton import node_tolerance

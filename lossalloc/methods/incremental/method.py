@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, sum_by
+from lossalloc.common.arrays import Bools, Floats, sum_by
+from lossalloc.common.notes import Note
+from lossalloc.common.options import Options, choice, count, number
 from lossalloc.errors import NoSolutionError, name_some
 from lossalloc.market.pool_costs import PoolCosts
 from lossalloc.market.study import Study
@@ -22,8 +24,6 @@ from lossalloc.methods.incremental.integrate import (
 )
 from lossalloc.methods.incremental.ramp import Ramp
 from lossalloc.methods.incremental.redispatch import Prices
-from lossalloc.notes import Note
-from lossalloc.options import Options, choice, count, number
 
 MOST_PASSES = 25
 _NO_UNITS, _NOTHING = np.zeros(0, np.int64), np.zeros(0)

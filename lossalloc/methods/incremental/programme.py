@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
 from lossalloc.errors import NoSolutionError
 
 FEASIBLE_MW = 1e-5

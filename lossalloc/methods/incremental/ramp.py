@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Sparse, fractions, sum_by
+from lossalloc.common.arrays import Floats, Sparse, fractions, sum_by
 from lossalloc.grid.jacobian import scheduled_power
 from lossalloc.grid.network import Dispatch
 from lossalloc.grid.sensitivity import Marginals

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Complexes, Floats, Ints, sum_by
+from lossalloc.common.arrays import Bools, Complexes, Floats, Ints, sum_by
 from lossalloc.methods.incremental.bounds import Fleet, Range
 from lossalloc.methods.incremental.curvature import Curvature, convex
 from lossalloc.methods.incremental.linearisation import Linearisation

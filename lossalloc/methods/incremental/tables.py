@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
 from lossalloc.grid.tracing import IDLE_MW
 from lossalloc.market.study import Study
 from lossalloc.methods.incremental.bounds import FlowBounds

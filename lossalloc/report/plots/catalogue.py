@@ -14,7 +14,7 @@ from lossalloc.report.plots.rates import rate_plots, rates_of
 from lossalloc.report.plots.shares import methods_plot, shares_plot
 from lossalloc.report.units import Units, units_of
 from lossalloc.results import Comparison, Factors, Result, Sweep
-from lossalloc.settlement.bill import Bill
+from lossalloc.settlement.billing.bill import Bill
 from lossalloc.settlement.statement import Statement
 
 

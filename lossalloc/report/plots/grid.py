@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 
-from lossalloc.arrays import Complexes, Floats
-from lossalloc.gridmap import GridMap
+from lossalloc.common.arrays import Complexes, Floats
 from lossalloc.report.plots import canvas as look
 from lossalloc.report.plots.canvas import Canvas, Plot
 from lossalloc.report.plots.layout import place
+from lossalloc.results.gridmap import GridMap
 
 MOST_NAMED, MOST_AS_VECTORS = 60, 1000  # buses
 OUTLIERS_PERCENT = 0.5  # on a large grid, so many at each end do not stretch the colours

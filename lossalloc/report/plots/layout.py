@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra, laplacian
 from scipy.sparse.linalg import spsolve
 from scipy.spatial.distance import cdist
 
-from lossalloc.arrays import Bools, Complexes, Floats, Ints, Sparse
+from lossalloc.common.arrays import Bools, Complexes, Floats, Ints, Sparse
 
 FEWEST_PIVOTS, DISTANCES = 40, 200_000  # a grid gets as many pivots as make this many distances
 FEWEST_ROUNDS, MOST_ROUNDS, WORK = 12, 150, 20_000_000  # and as many rounds as visit this many in all

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-from lossalloc.arrays import Bools, Floats
+from lossalloc.common.arrays import Bools, Floats
 from lossalloc.report.cells import number_text
 from lossalloc.report.document import others
 from lossalloc.report.plots import canvas as look

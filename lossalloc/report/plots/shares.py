@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Ints
+from lossalloc.common.arrays import Ints
 from lossalloc.report.cells import digits_for, number_text
 from lossalloc.report.document import others
 from lossalloc.report.plots import canvas as look

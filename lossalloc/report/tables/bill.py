@@ -12,8 +12,8 @@ from lossalloc.report.tables.header import issuer_fact, method_facts
 from lossalloc.report.tables.revision import bill_answer, bill_tables
 from lossalloc.report.tables.statement_head import party_name, period_facts
 from lossalloc.report.units import Units
-from lossalloc.settlement.bill import Bill
-from lossalloc.settlement.due import COVERS, LINES, VOLUMES
+from lossalloc.settlement.billing.bill import Bill
+from lossalloc.settlement.billing.due import COVERS, LINES, VOLUMES
 
 _VERBS = {"mwh": "traded", "generation_mwh": "fed in", "load_mwh": "drawn"}
 # An interval's money is often less than a cent, and a reader must be able to multiply it out.

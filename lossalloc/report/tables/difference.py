@@ -3,8 +3,8 @@
 import math
 from collections import Counter
 
-from lossalloc.difference import Change, Difference
 from lossalloc.report.document import Cell, Column, Document, Table
+from lossalloc.results.difference import Change, Difference
 
 
 def describe_difference(result: Difference) -> Document:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from lossalloc.report.document import Cell, Column, Table, sum_row
 from lossalloc.report.tables.frames import frame_table
-from lossalloc.settlement.due import LINES
+from lossalloc.settlement.billing.due import LINES
 from lossalloc.settlement.statement import Statement
 
 _COVER_NAMES = {

@@ -8,8 +8,8 @@ from lossalloc.report.tables.frames import frame_table
 from lossalloc.report.tables.header import header, loss_fact, options_text
 from lossalloc.report.units import Units
 from lossalloc.results import Factors
-from lossalloc.settlement.publication import AVERAGE, MARGINAL, ZONAL
 from lossalloc.settlement.statement import Statement
+from lossalloc.settlement.steps.publication import AVERAGE, MARGINAL, ZONAL
 
 _REFERENCES = {"load": "all load, weighted by MW", "generation": "all generation, weighted by MW"}
 _HEADINGS = {

@@ -8,7 +8,7 @@ import pandas as pd
 from lossalloc.report.document import Table, sum_row
 from lossalloc.report.tables.frames import frame_table
 from lossalloc.report.units import Units
-from lossalloc.settlement.bill import Bill
+from lossalloc.settlement.billing.bill import Bill
 from lossalloc.settlement.statement import Statement
 
 MOST_CHANGES_SHOWN = 30

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Bools, Floats
+from lossalloc.common.arrays import Bools, Floats
 from lossalloc.compensation.bills import step_shares
 from lossalloc.market.transactions import POOL
 from lossalloc.report.cells import digits_for

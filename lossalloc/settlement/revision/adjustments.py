@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lossalloc.settlement.cents import CENTS, apportion, in_cents
-from lossalloc.settlement.due import LINES
-from lossalloc.settlement.format_one import NO_OWNER
-from lossalloc.settlement.parties import OWNER
+from lossalloc.settlement.billing.cents import CENTS, apportion, in_cents
+from lossalloc.settlement.billing.due import LINES
+from lossalloc.settlement.billing.parties import OWNER
 from lossalloc.settlement.statement import Statement
+from lossalloc.settlement.storage.format_one import NO_OWNER
 
 FORMER = "former party"
 

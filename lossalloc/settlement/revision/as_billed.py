@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from lossalloc.settlement.cents import CENTS, in_cents
+from lossalloc.settlement.billing.cents import CENTS, in_cents
 from lossalloc.settlement.statement import CompensationStatement, Statement
 
 MONEY = ("cost", "payment", "charges", "surplus", "credit", "amount")  # the ends of such columns' names

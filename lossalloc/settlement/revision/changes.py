@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lossalloc.arrays import Bools, Ints
-from lossalloc.settlement.fingerprints import Fingerprints
-from lossalloc.settlement.finished import DAMAGE, FinishedFolder
-from lossalloc.settlement.interval_rows import instants, interval_rows
+from lossalloc.common.arrays import Bools, Ints
 from lossalloc.settlement.statement import Statement
+from lossalloc.settlement.storage.fingerprints import Fingerprints
+from lossalloc.settlement.storage.finished import DAMAGE, FinishedFolder
+from lossalloc.settlement.storage.interval_rows import instants, interval_rows
 
 NONE = -1
 # Two releases solve the same interval to about the power flow's tolerance.

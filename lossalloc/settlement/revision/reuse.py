@@ -9,12 +9,12 @@ from itertools import accumulate
 
 import numpy as np
 
-from lossalloc.arrays import Texts
-from lossalloc.settlement.checkpoint import DETAILED, SettledChunk
-from lossalloc.settlement.finished import FinishedFolder
-from lossalloc.settlement.folder import Folder, checkpoint_name
+from lossalloc.common.arrays import Texts
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.revision.changes import Changes
+from lossalloc.settlement.storage.checkpoint import DETAILED, SettledChunk
+from lossalloc.settlement.storage.finished import FinishedFolder
+from lossalloc.settlement.storage.folder import Folder, checkpoint_name
 
 COPYING_THREADS = 3  # they wait for the disk much of the time
 

@@ -6,20 +6,20 @@ from pathlib import Path
 from typing import Any
 
 from lossalloc.errors import InputError, name_some
-from lossalloc.settlement.due import amounts_due
-from lossalloc.settlement.fingerprints import Fingerprints
-from lossalloc.settlement.finished import FinishedFolder
-from lossalloc.settlement.folder import STATEMENT, Folder, checksum, json_bytes
-from lossalloc.settlement.format_one import NO_OWNER
+from lossalloc.settlement.billing.due import amounts_due
+from lossalloc.settlement.billing.parties import TRANSACTION, billed_parties
 from lossalloc.settlement.job import Job, Timeline
-from lossalloc.settlement.parties import TRANSACTION, billed_parties
-from lossalloc.settlement.procedure import ChunkStore
 from lossalloc.settlement.revision.adjustments import adjustments, shared_out
 from lossalloc.settlement.revision.as_billed import as_billed
 from lossalloc.settlement.revision.changes import NONE, Changes, by_figures, by_fingerprints, old_rows
 from lossalloc.settlement.revision.reuse import Copying, plan_reuse
 from lossalloc.settlement.statement import Revision, Statement
+from lossalloc.settlement.storage.fingerprints import Fingerprints
+from lossalloc.settlement.storage.finished import FinishedFolder
+from lossalloc.settlement.storage.folder import STATEMENT, Folder, checksum, json_bytes
+from lossalloc.settlement.storage.format_one import NO_OWNER
 from lossalloc.settlement.verification.arithmetic import statement_sums
+from lossalloc.settlement.workers.scheduling import ChunkStore
 
 
 def open_revised(old: Path, new: Path) -> FinishedFolder:

@@ -7,14 +7,14 @@ from itertools import accumulate
 import numpy as np
 import pandas as pd
 
-from lossalloc.settlement.checkpoint import DETAILED
-from lossalloc.settlement.finished import DAMAGE, Checkpoint, FinishedFolder
-from lossalloc.settlement.folder import BILLED, SERIES, STATEMENT, chunk_file_name
-from lossalloc.settlement.interval_rows import instants, interval_rows
-from lossalloc.settlement.origin import ORIGIN
 from lossalloc.settlement.revision.adjustments import adjustments
 from lossalloc.settlement.revision.as_billed import MONEY, with_month
 from lossalloc.settlement.statement import Statement
+from lossalloc.settlement.steps.origin import ORIGIN
+from lossalloc.settlement.storage.checkpoint import DETAILED
+from lossalloc.settlement.storage.finished import DAMAGE, Checkpoint, FinishedFolder
+from lossalloc.settlement.storage.folder import BILLED, SERIES, STATEMENT, chunk_file_name
+from lossalloc.settlement.storage.interval_rows import instants, interval_rows
 from lossalloc.settlement.sums import summed_name
 from lossalloc.settlement.verification.arithmetic import HALF_A_CENT, statement_sums
 from lossalloc.settlement.verification.findings import Finding, differing

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from lossalloc.settlement.due import LINES
-from lossalloc.settlement.folder import STATEMENT
+from lossalloc.settlement.billing.due import LINES
 from lossalloc.settlement.revision.as_billed import TOTALS, monthly_tables, with_month
 from lossalloc.settlement.statement import CompensationStatement, Statement
+from lossalloc.settlement.storage.folder import STATEMENT
 from lossalloc.settlement.verification.findings import Finding, differing
 
 HALF_A_CENT = 0.005

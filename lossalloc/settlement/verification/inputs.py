@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from lossalloc.settlement.fingerprints import Fingerprints
-from lossalloc.settlement.finished import FinishedFolder
-from lossalloc.settlement.folder import MANIFEST, STATEMENT
 from lossalloc.settlement.job import Job, Timeline
 from lossalloc.settlement.revision.changes import NONE, old_rows
 from lossalloc.settlement.statement import StatementProvenance
+from lossalloc.settlement.storage.fingerprints import Fingerprints
+from lossalloc.settlement.storage.finished import FinishedFolder
+from lossalloc.settlement.storage.folder import MANIFEST, STATEMENT
 from lossalloc.settlement.verification.findings import MOST_IN_A_TABLE, Finding, differing
 
 

@@ -8,10 +8,10 @@ from itertools import accumulate, zip_longest
 import numpy as np
 import pandas as pd
 
-from lossalloc.settlement.checkpoint import SettledChunk
-from lossalloc.settlement.finished import DAMAGE, Checkpoint, FinishedFolder
-from lossalloc.settlement.folder import SERIES, STATEMENT, checkpoint_name, checksum, chunk_file_name
-from lossalloc.settlement.interval_rows import interval_rows
+from lossalloc.settlement.storage.checkpoint import SettledChunk
+from lossalloc.settlement.storage.finished import DAMAGE, Checkpoint, FinishedFolder
+from lossalloc.settlement.storage.folder import SERIES, STATEMENT, checkpoint_name, checksum, chunk_file_name
+from lossalloc.settlement.storage.interval_rows import interval_rows
 from lossalloc.settlement.verification.adding_up import series_by_time
 from lossalloc.settlement.verification.findings import RELATIVE_TOLERANCE, TOLERANCE, Finding, differing
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lossalloc.difference import Differ
-from lossalloc.settlement.folder import STATEMENT
+from lossalloc.results.difference import Differ
+from lossalloc.settlement.storage.folder import STATEMENT
 from lossalloc.settlement.verification.findings import TOLERANCE, Finding
 
 # Texts that name files, which may have been renamed; and what only the revised folder could confirm.

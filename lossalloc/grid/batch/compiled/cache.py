@@ -22,7 +22,7 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from lossalloc.atomic import write_atomically
+from lossalloc.common.atomic import write_atomically
 from lossalloc.errors import InputError
 
 CHECKSUM_BYTES = sha256().digest_size

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from lossalloc.arrays import Complexes, Floats
+from lossalloc.common.arrays import Complexes, Floats
 from lossalloc.grid import newton
 from lossalloc.grid.batch import family
 from lossalloc.grid.batch.compiled.adjoint import marginal_blocks

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from lossalloc.arrays import Complexes, Floats, Ints
+from lossalloc.common.arrays import Complexes, Floats, Ints
 from lossalloc.grid.batch.compiled.ordering import elimination
 from lossalloc.grid.batch.family import Family
 from lossalloc.grid.newton import node_tolerance

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import depth_first_order
 
-from lossalloc.arrays import Ints, Sparse
+from lossalloc.common.arrays import Ints, Sparse
 from lossalloc.grid.jacobian import pattern_of
 from lossalloc.grid.network import Network
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Ints
+from lossalloc.common.arrays import Bools, Ints
 from lossalloc.grid.description import Grid
 from lossalloc.inputs.cases.balance import imbalance_mva
 from lossalloc.inputs.cases.cgmes.model import Model, Resource

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.common.arrays import Bools, Floats, Ints
 from lossalloc.grid.building.topology import live_topology
 from lossalloc.grid.description import Grid
 from lossalloc.inputs.cases.balance import with_every_island_fed

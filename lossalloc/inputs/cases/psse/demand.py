@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lossalloc.arrays import Bools
+from lossalloc.common.arrays import Bools
 from lossalloc.grid.description import BranchTable, ElementTable, load_parts
 from lossalloc.inputs.cases.psse.buses import Buses
 from lossalloc.inputs.cases.psse.sections import RawCase

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.arrays import Ints
+from lossalloc.common.arrays import Ints
 from lossalloc.errors import name_some
 from lossalloc.grid.description import NONE, Grid
 from lossalloc.inputs.cases.balance import imbalance_mva

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lossalloc.arrays import Complexes, Floats
+from lossalloc.common.arrays import Complexes, Floats
 from lossalloc.grid.description import TapChangerTable, TapStepTable
 from lossalloc.inputs.cases.psse.records import Record
 

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.arrays import Complexes
+from lossalloc.common.arrays import Complexes
 from lossalloc.inputs.cases.psse.buses import ISOLATED_BUS, LOAD_BUS, Bus, Buses, Row, stored_voltage
 from lossalloc.inputs.cases.psse.records import Record
 from lossalloc.inputs.cases.psse.sections import RawCase

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from lossalloc.arrays import Ints
+from lossalloc.common.arrays import Ints
 from lossalloc.errors import InputError
 from lossalloc.inputs.profiles.formats.table import BLOCK_CELLS, Batch, Rows, Table
 from lossalloc.inputs.profiles.numbers import Fault, as_cells

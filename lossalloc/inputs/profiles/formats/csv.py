@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
 from lossalloc.errors import InputError
 from lossalloc.inputs.files import MEGABYTE, detect_encoding, open_binary
 from lossalloc.inputs.profiles.formats.table import BLOCK_CELLS, Batch, Piece, Rows, Table, batch_values, pick

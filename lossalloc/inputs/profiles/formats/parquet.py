@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lossalloc.arrays import Floats
+from lossalloc.common.arrays import Floats
 from lossalloc.errors import InputError
 from lossalloc.inputs.files import open_binary
 from lossalloc.inputs.profiles.formats.arrow import ArrowTable

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lossalloc.arrays import Floats, Ints
+from lossalloc.common.arrays import Floats, Ints
 from lossalloc.errors import InputError
 from lossalloc.inputs.files import open_binary
 from lossalloc.inputs.profiles.numbers import MOST_FAULTS, Fault, Numbers

@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from lossalloc.arrays import Bools, Floats, Ints
+from lossalloc.common.arrays import Bools, Floats, Ints
 from lossalloc.errors import InputError
 from lossalloc.inputs.profiles.formats.table import Table
 from lossalloc.inputs.profiles.numbers import MOST_FAULTS, Fault, Numbers

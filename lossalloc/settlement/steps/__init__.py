@@ -1,0 +1,1 @@
+"""What is found for each interval. `settlement/chunks.py` takes these steps in their order."""
