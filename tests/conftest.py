@@ -8,3 +8,4 @@ def pytest_configure(config):
     config.add_cleanup(folder.cleanup)
     os.environ["LOSSALLOC_CACHE_DIR"] = folder.name
     os.environ.pop("LOSSALLOC_NO_CACHE", None)
+    os.environ.pop("COLUMNS", None)  # pytest-xdist sets it, and tables would be folded to fit

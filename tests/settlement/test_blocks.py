@@ -79,7 +79,7 @@ def test_the_igo_buys_the_metered_loss(tmp_path):
 
 def test_a_metered_loss_far_from_the_models_gets_a_note(tmp_path):
     statement = in_march(tmp_path, ring(), {}, LOADS | {"metered_loss_mw": [1.5, 1200, 1900, 1]})
-    (note,) = [note for note in statement.notes if "metered loss" in note]
+    (note,) = [note for note in statement.notes if note.startswith("First at")]
     assert note.startswith("First at 2024-03-01T01:00:00: The metered loss is 1,200 MW")
 
 
