@@ -1,7 +1,7 @@
 """From a settlement's inputs to its job, and from the job's chunks to its statement."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -96,11 +96,17 @@ def prepare_job(
     price: float | None,
     by: str | None,
     reference: str | int,
+    expect: Callable[[int], None] | None = None,
     **reading: Any,
 ) -> PreparedJob:
-    """The arguments are those of `settle`. In `reading` are those that say how the profiles are read."""
+    """The arguments are those of `settle`. In `reading` are those that say how the profiles are read.
+
+    `expect` is told how many values the profiles hold, as soon as that is known.
+    """
     request = read_request(spec, method, options, price)
     table = open_profiles(profiles, request.spec, **reading)
+    if expect:
+        expect(len(table) * len(table.columns))
     reading |= {name: bound and str(bound) for name, bound in vars(table.period).items()}
     with reading_meanwhile(table):
         changing = load_changing_setup(case, request.spec, table)

@@ -3,6 +3,7 @@
 import datetime
 import os
 from collections.abc import Collection, Mapping
+from contextlib import closing
 from dataclasses import astuple, replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,6 @@ from typing import Any
 from lossalloc.api.basis import checks_beforehand
 from lossalloc.api.prepared_job import PreparedJob, prepare_job
 from lossalloc.api.request import CaseSource, ProfilesSource, SpecSource
-from lossalloc.errors import InputError
 from lossalloc.grid.reference import SLACK
 from lossalloc.report.formats.json import to_json
 from lossalloc.settlement.checks import Strictness
@@ -20,8 +20,7 @@ from lossalloc.settlement.statement import Statement
 from lossalloc.settlement.storage.finished import FinishedFolder
 from lossalloc.settlement.storage.folder import BILLED, FINGERPRINTS, Folder, check_usable, json_bytes
 from lossalloc.settlement.storage.stored import load_statement, statement_files
-from lossalloc.settlement.workers.cluster import require_dask
-from lossalloc.settlement.workers.scheduling import settle_missing
+from lossalloc.settlement.workers.scheduling import Workforce
 
 
 def settle(
@@ -57,35 +56,37 @@ def settle(
     `revises` names a finished folder that this run corrects, and gives the statement its `adjustments`.
     The work goes to `workers` processes, by default one a core, or to the Dask scheduler at `scheduler`.
     """
-    check_workers(workers, scheduler)
+    workforce = Workforce(workers, scheduler)
     strictness = Strictness(strict, [allow] if isinstance(allow, str) else allow)
     old = None if revises is None else open_revised(Path(revises), Path(output))
     check_usable(Path(output))
-    prepared = prepare_job(
-        case,
-        spec,
-        profiles,
-        method=method,
-        options=options,
-        price=price,
-        by=by,
-        reference=reference,
-        timezone=timezone,
-        date_order=date_order,
-        decimal=decimal,
-        start=start,
-        end=end,
-    )
-    beforehand = checks_beforehand(prepared.changing, prepared.job, prepared.profiles)
-    strictness.enforce((note.kind, note) for note in beforehand)
-    folder = Folder(Path(output), prepared.inputs | {"revises": old and old.identity})
-    other = folder.other_version()
-    if other is not None and folder.is_finished():
-        stored = load_statement(folder.path)
-        strictness.enforce(map(astuple, stored.checks or ()))
-        return _noting(stored, other, "it is shown as stored")
+    with closing(workforce):
+        prepared = prepare_job(
+            case,
+            spec,
+            profiles,
+            expect=None if old else workforce.expect,
+            method=method,
+            options=options,
+            price=price,
+            by=by,
+            reference=reference,
+            timezone=timezone,
+            date_order=date_order,
+            decimal=decimal,
+            start=start,
+            end=end,
+        )
+        beforehand = checks_beforehand(prepared.changing, prepared.job, prepared.profiles)
+        strictness.enforce((note.kind, note) for note in beforehand)
+        folder = Folder(Path(output), prepared.inputs | {"revises": old and old.identity})
+        other = folder.other_version()
+        if other is not None and folder.is_finished():
+            stored = load_statement(folder.path)
+            strictness.enforce(map(astuple, stored.checks or ()))
+            return _noting(stored, other, "it is shown as stored")
 
-    statement = _settle_into(folder, prepared.tried(), old, strictness, workers, scheduler)
+        statement = _settle_into(folder, prepared.tried(), old, strictness, workforce)
     if other is not None:
         return _noting(statement, other, "it was not finished, and has been settled afresh")
     return statement
@@ -101,13 +102,12 @@ def _settle_into(
     prepared: PreparedJob,
     old: FinishedFolder | None,
     strictness: Strictness,
-    workers: int | None,
-    scheduler: str | None,
+    workforce: Workforce,
 ) -> Statement:
     job, profiles, fingerprints = prepared.job, prepared.profiles, prepared.fingerprints()
     reviser = old and Reviser(old, job, profiles, fingerprints, prepared.origin.currency)
     lengths = reviser.chunk_lengths if reviser else job.chunk_lengths(profiles.months)
-    fill = partial(settle_missing, job, profiles, lengths, workers=workers, scheduler=scheduler)
+    fill = partial(workforce.settle_missing, job, profiles, lengths)
     with folder.claimed():
         if reviser:
             reviser.reuse(folder, fill)
@@ -119,15 +119,6 @@ def _settle_into(
             statement, files[BILLED] = reviser.revised(statement, folder.path, prepared.inputs)
         folder.finish(files | statement_files(statement, to_json(statement)), lengths)
     return statement
-
-
-def check_workers(workers: int | None, scheduler: str | None) -> None:
-    if workers is not None and scheduler is not None:
-        raise InputError("give --workers for this machine or --scheduler for a cluster, not both.")
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers takes a whole number from 1 up, not {workers}.")
-    if scheduler is not None:
-        require_dask()
 
 
 def _noting(statement: Statement, version: str, outcome: str) -> Statement:

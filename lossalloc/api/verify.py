@@ -8,7 +8,6 @@ from typing import Any
 
 from lossalloc.api.prepared_job import PreparedJob, prepare_as_stored
 from lossalloc.api.request import CaseSource, ProfilesSource, SpecSource
-from lossalloc.api.settle import check_workers
 from lossalloc.errors import InputError
 from lossalloc.inputs.spec import load_spec
 from lossalloc.report.formats.json import to_json
@@ -21,7 +20,7 @@ from lossalloc.settlement.verification.findings import Check, Finding, Verificat
 from lossalloc.settlement.verification.inputs import changed_bid_prices, changed_inputs, changed_intervals
 from lossalloc.settlement.verification.recomputation import Recomputation, sampled_chunks
 from lossalloc.settlement.verification.restating import restated_differences
-from lossalloc.settlement.workers.scheduling import settle_missing
+from lossalloc.settlement.workers.scheduling import Workforce
 
 SAMPLED_INTERVALS = 1000
 MOST_FINDINGS = 200  # of each check
@@ -43,7 +42,7 @@ def verify(
     At least `sample` intervals are settled again, or all if it is None. The method, the options and the ways
     of reading are the folder's. What differs raises nothing: it is in `findings`, and `verified` is false.
     """
-    check_workers(workers, scheduler)
+    workforce = Workforce(workers, scheduler)
     if sample is not None and sample < 0:
         raise InputError(f"--sample takes a number of intervals from 0 up, not {sample}.")
     verifier = _Verifier(FinishedFolder(Path(folder)))
@@ -51,7 +50,7 @@ def verify(
         prepared = verifier.check_inputs(case, spec, profiles)
         verifier.check_sums(prepared)
         if prepared is not None:
-            verifier.recompute(prepared, sample, workers, scheduler)
+            verifier.recompute(prepared, sample, workforce)
     return verifier.verification()
 
 
@@ -142,16 +141,14 @@ class _Verifier:
             )
         self._record("sums", f"All {len(folder.statement.series):,} intervals, by party and month.", findings)
 
-    def recompute(
-        self, prepared: PreparedJob, sample: int | None, workers: int | None, scheduler: str | None
-    ) -> None:
+    def recompute(self, prepared: PreparedJob, sample: int | None, workforce: Workforce) -> None:
         folder, lengths, intervals = self._folder, self._folder.chunk_lengths, prepared.job.intervals
         self._why_not = "None was asked for." if sample == 0 else "The folder no longer tells its chunks."
         if sample == 0 or sum(lengths) != intervals:
             return
         numbers = sampled_chunks(folder, intervals if sample is None else sample, self._suspects)
         recomputation = Recomputation(folder, numbers)
-        settle_missing(prepared.job, prepared.profiles, lengths, recomputation, workers, scheduler)
+        workforce.settle_missing(prepared.job, prepared.profiles, lengths, recomputation)
         self._recomputed = sum(lengths[number] for number in numbers)
         self._record(
             "recomputation",

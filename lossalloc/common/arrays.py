@@ -1,5 +1,6 @@
 """Array types and the few array operations that every numerical package needs."""
 
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,11 +35,16 @@ def sum_by(group: Ints, values: NDArray[Any], groups: int) -> NDArray[Any]:
     if np.ndim(values) > 1:
         if groups == 1:
             return values.sum(axis=-1, keepdims=True, dtype=np.result_type(values, float))
-        count = len(group)
-        return times(sp.csc_array((np.ones(count), group, np.arange(count + 1)), (groups, count)), values)
+        return times(_membership(np.asarray(group, np.int64).tobytes(), groups), values)
     if np.iscomplexobj(values):
         return sum_by(group, values.real, groups) + 1j * sum_by(group, values.imag, groups)
     return np.bincount(group, values, groups).astype(float, copy=False)
+
+
+@lru_cache(16)
+def _membership(group: bytes, groups: int) -> Sparse:
+    """(groups, members). Every block asks for the same few, and to make one costs as much as to use it."""
+    return selection(np.frombuffer(group, np.int64), groups).T.tocsr()
 
 
 def times(matrix: Sparse, values: NDArray[Any]) -> NDArray[Any]:
@@ -48,8 +54,8 @@ def times(matrix: Sparse, values: NDArray[Any]) -> NDArray[Any]:
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0) -> Floats:
     """numerator / denominator, and `otherwise` where the denominator is zero."""
-    result = np.full(np.broadcast(numerator, denominator).shape, otherwise, order="F")
-    return np.divide(numerator, denominator, out=result, where=np.not_equal(denominator, 0))
+    with np.errstate(divide="ignore", invalid="ignore"):  # several times quicker than dividing under a mask
+        return np.where(np.not_equal(denominator, 0), np.divide(numerator, denominator), otherwise)
 
 
 def fractions(group: Ints, weights: Floats, groups: int) -> Floats:

@@ -26,7 +26,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from lossalloc.common.arrays import Bools, Floats, Ints, Sparse, by_member, fractions, ratio, sum_by
+from lossalloc.common.arrays import Bools, Floats, Ints, Sparse, by_member, fractions, sum_by
 from lossalloc.grid.arcs import Arcs, Passing
 from lossalloc.grid.network import Network
 from lossalloc.grid.state import State
@@ -64,8 +64,9 @@ class Sharing:
         way_back = into_dead_end & arcs.reached(served, into_dead_end)[..., arcs.tail]
         weight = end_mw * ((carries ^ into_dead_end) | _opposite(way_back))
         through = party_mw + sum_by(arcs.tail, weight, arcs.node_count)
-        per_mw = ratio(1, through)
-        self._kept, self._stranded = party_mw * per_mw, through == 0
+        self._stranded = through == 0
+        per_mw = 1 / (through + self._stranded)  # where nothing passes, it multiplies only zeros
+        self._kept = party_mw * per_mw
         self._island, self._islands = island, int(island.max()) + 1
         self._of_island = fractions(island, party_mw, self._islands)
         if owned is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from lossalloc.common.arrays import Complexes, Floats, Ints
 from lossalloc.grid.batch.chord import solve_by_chord
 from lossalloc.grid.batch.family import Family, Flows
-from lossalloc.grid.batch.threads import in_a_thread, in_order, thread_count
+from lossalloc.grid.batch.threads import Outcome, in_a_thread, in_order, thread_count
 from lossalloc.grid.newton import limits_stand
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ class Solver:
         self._kept_nodes = family.network.node_count if keeps_states or self._releases else 0
         self._kernel: Kernel | None = None
         self._lock = Lock()
+        self._compiled_entries = set[str]()
 
     def solve(
         self, count: int, amounts_of: Callable[[Ints], Floats], job_flows: int
@@ -44,7 +45,7 @@ class Solver:
 
     def solve_block(self, amounts: Floats, start: Complexes | None, job_flows: int) -> Flows:
         """In one thread. `start` is a voltage near each scenario's, if one is known."""
-        return in_a_thread(lambda: self._solve(amounts, job_flows, start))
+        return self._guarded("solve", lambda: self._solve(amounts, job_flows, start))
 
     def marginals(self, amounts: Floats, flows: Flows, out: Floats, job_flows: int) -> None:
         """Fill `out`, (the fields of Marginals, nodes, states), for the `flows` that it marks solved."""
@@ -52,7 +53,7 @@ class Solver:
         # They cost about one step of Newton's three.
         is_large = job_flows * _newton_work(network.node_count) / 3 > SMALL_JOB
         if is_large and not network.has_remote_control and can_compile():
-            in_a_thread(lambda: self._compiled().marginals(amounts, flows, out))
+            self._guarded("marginals", lambda: self._compiled().marginals(amounts, flows, out))
 
     def _solve(self, amounts: Floats, job_flows: int, start: Complexes | None = None) -> Flows:
         amounts, nodes = np.ascontiguousarray(amounts, float), self.family.network.node_count
@@ -75,6 +76,13 @@ class Solver:
         for row in np.flatnonzero(flows.solved & (flows.held != family.held).any(axis=1)):
             schedule = family.schedule + (family.effects.T @ amounts[row]).reshape(3, -1)
             flows.solved[row] = limits_stand(family.network, schedule, flows.voltage[row], flows.held[row])
+
+    def _guarded(self, entry: str, work: Callable[[], Outcome]) -> Outcome:
+        """A call that may compile gets a thread, out of Ctrl-C's reach. The others keep this core's cache."""
+        outcome = work() if entry in self._compiled_entries else in_a_thread(work)
+        if self._kernel:
+            self._compiled_entries.add(entry)
+        return outcome
 
     def _compiled(self) -> "Kernel":
         with self._lock:

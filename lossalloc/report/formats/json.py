@@ -25,7 +25,8 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, pd.DataFrame):
         flat = value.reset_index(drop=value.index.name is None)
-        return [_plain(row) for row in flat.to_dict("records")]
+        names, columns = list(map(str, flat.columns)), (_plain_column(v) for _, v in flat.items())
+        return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
     if isinstance(value, Detail):
         return _plain(value.frame)
     if is_dataclass(value):
@@ -33,6 +34,13 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     return _plain(value.item()) if isinstance(value, np.generic) else [_plain(item) for item in value]
+
+
+def _plain_column(values: pd.Series) -> list[Any]:
+    if values.dtype != np.float64:
+        return [_plain(None if value is pd.NA else value) for value in values.tolist()]
+    numbers = values.to_numpy() + 0.0
+    return np.where(np.isfinite(numbers), numbers, np.array(None)).tolist()
 
 
 def _object(value: Any) -> dict[str, Any]:

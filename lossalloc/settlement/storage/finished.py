@@ -1,6 +1,5 @@
 """A finished folder of any format, opened for reading, and whether its files are as they were written."""
 
-import json
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,6 +21,7 @@ from lossalloc.settlement.storage.folder import (
     checkpoint_name,
     checksum,
     chunk_file_name,
+    parsed,
     read_manifest,
     this_build,
 )
@@ -153,4 +153,4 @@ class FinishedFolder:
             yield from ((name, STRAY) for name in names if name not in own)
 
     def read_json(self, name: str) -> Any:
-        return json.loads((self.path / name).read_bytes())
+        return parsed((self.path / name).read_bytes())

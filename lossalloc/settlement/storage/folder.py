@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
+from pydantic_core import from_json, to_json
 
 from lossalloc.common.atomic import write_atomically
 from lossalloc.errors import InputError, name_some
@@ -109,7 +110,7 @@ class Folder:
             self.write(name, data)
         checksums = {name: zlib.crc32(data) for name, data in files.items()}
         content = {"settlement": self._manifest, "files": checksums, **chunk.summary}
-        self.write(checkpoint_name(chunk.number), json_bytes(content))
+        self.write(checkpoint_name(chunk.number), _checkpoint_bytes(content))
         self._whole.add(chunk.number)
 
     def holds(self, number: int) -> bool:
@@ -120,7 +121,7 @@ class Folder:
 
     def _is_whole(self, number: int) -> bool:
         try:
-            summary = json.loads((self.path / checkpoint_name(number)).read_bytes())
+            summary = parsed((self.path / checkpoint_name(number)).read_bytes())
             return summary["settlement"] == self._manifest and all(
                 zlib.crc32((self.path / name).read_bytes()) == crc for name, crc in summary["files"].items()
             )
@@ -129,7 +130,7 @@ class Folder:
 
     def summary(self, number: int) -> dict[str, Any]:
         with _explained(self.path):
-            return json.loads((self.path / checkpoint_name(number)).read_bytes())
+            return parsed((self.path / checkpoint_name(number)).read_bytes())
 
     def finish(self, files: Mapping[str, bytes], chunk_lengths: Sequence[int]) -> None:
         """statement.json comes last, so that a folder which has it is finished."""
@@ -188,6 +189,21 @@ def read_manifest(path: Path) -> dict[str, Any]:
 
 def json_bytes(content: Any, indent: int | None = None) -> bytes:
     return json.dumps(content, indent=indent, allow_nan=False).encode() + b"\n"
+
+
+def _checkpoint_bytes(content: Any) -> bytes:
+    """A year has a million sums, which pydantic writes and reads several times faster than `json` does."""
+    try:
+        return to_json(content) + b"\n"
+    except ValueError:  # It takes only sound Unicode, which a file's name need not be.
+        return json_bytes(content)
+
+
+def parsed(data: bytes) -> Any:
+    try:
+        return from_json(data)
+    except ValueError:
+        return json.loads(data)
 
 
 def checksum(data: bytes) -> str:

@@ -21,40 +21,55 @@ from lossalloc.settlement.storage.checkpoint import SettledChunk
 # How to hand the arguments of `worker.settle_chunk` over, and how many calls run at once.
 Workers: TypeAlias = tuple[Callable[..., Future[SettledChunk]], int]
 _PIPE_BYTES = 2**20
+_LOAD_COMPILER = "import lossalloc.grid.batch.compiled.kernel; "
 _SERVE = "from lossalloc.settlement.workers.worker import serve; serve()"
 _THREAD_VARIABLES = (THREADS_VARIABLE, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-@contextmanager
-def local_workers(count: int) -> Iterator[Workers]:
-    idle: SimpleQueue[Any] = SimpleQueue()
-    processes, threads = [], ThreadPoolExecutor(count)
+class LocalWorkers:
+    """Whoever starts any must call `end`."""
 
-    def call(*arguments: Any) -> SettledChunk:
-        process = idle.get()
+    def __init__(self) -> None:
+        self._processes: list[Any] = []
+        self._idle: SimpleQueue[Any] = SimpleQueue()
+
+    def start(self, count: int, compiles: bool = False) -> None:
+        """Have at least `count`. With `compiles`, they load the compiler while they wait for a chunk."""
+        while len(self._processes) < count:
+            self._processes.append(_start(_LOAD_COMPILER * compiles + _SERVE))
+            self._idle.put(self._processes[-1])
+
+    @contextmanager
+    def at_work(self, count: int) -> Iterator[Workers]:
+        threads = ThreadPoolExecutor(count)
+        try:
+            self.start(count)
+            yield (lambda *arguments: threads.submit(self._call, *arguments)), count
+        finally:
+            self.end(threads)
+
+    def end(self, threads: ThreadPoolExecutor | None = None) -> None:
+        for process in self._processes:
+            process.kill()
+        if threads:
+            threads.shutdown(cancel_futures=True)
+        for process in self._processes:
+            with suppress(OSError), process:  # closes its pipes, and waits for it
+                pass
+        self._processes, self._idle = [], SimpleQueue()
+
+    def _call(self, *arguments: Any) -> SettledChunk:
+        process = self._idle.get()
         try:
             return _ask(process, arguments)
         finally:
-            idle.put(process)
-
-    try:
-        for _ in range(count):
-            processes.append(_start())
-            idle.put(processes[-1])
-        yield (lambda *arguments: threads.submit(call, *arguments)), count
-    finally:
-        for process in processes:
-            process.kill()
-        threads.shutdown(cancel_futures=True)
-        for process in processes:
-            with suppress(OSError), process:  # closes its pipes, and waits for it
-                pass
+            self._idle.put(process)
 
 
-def _start() -> Any:
+def _start(code: str) -> Any:
     environment = dict.fromkeys(_THREAD_VARIABLES, "1") | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
     process = subprocess.Popen(
-        [sys.executable, "-P", "-c", _SERVE],
+        [sys.executable, "-P", "-c", code],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | environment,

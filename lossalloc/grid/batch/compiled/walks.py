@@ -34,25 +34,29 @@ def reach(starts: Any, heads: Any, arcs: Any, used: Any, reached: Any) -> None:
 def pass_on(starts: Any, heads: Any, arcs: Any, fraction: Any, left: Any, passing: Any, solved: Any) -> None:
     """Hand the amounts in `left` on, in the order of the flow. `passing` gets what goes through each node."""
     count = left.shape[1]
-    first, target = np.zeros(count + 1, np.int32), np.empty(len(heads) + 1, np.int32)
-    part, scratch = np.empty(len(heads) + 1), np.empty((5, count), np.int32)
-    order, loop_end = np.empty(count, np.int32), np.empty(count, np.int32)
+    first, target = np.zeros(count + 1, np.uint32), np.empty(len(heads) + 1, np.uint32)
+    part, scratch = np.empty(len(heads) + 1), np.empty((6, count), np.int32)
+    order, loop_end = np.arange(count).astype(np.uint32), np.empty(count, np.int32)
+    used_before = np.zeros(len(heads) + 1, np.int32)
+    on_itself = np.zeros(count, np.bool_)  # a switch can close a branch on one node
+    for node in range(count):
+        for entry in range(starts[node], starts[node + 1]):
+            on_itself[node] |= heads[entry] == node
     for row in range(len(left)):
         amount, through, used = left[row], passing[row], 0
-        for node in range(count):
-            for entry in range(starts[node], starts[node + 1]):
-                target[used], part[used] = heads[entry], fraction[row, arcs[entry]]
-                used += part[used] != 0
-            first[node + 1] = used
+        for entry in range(len(heads)):
+            taken = fraction[row, arcs[entry]]
+            target[used], part[used] = heads[entry], taken
+            used += taken != 0
+            used_before[entry + 1] = used
+        for node in range(count + 1):
+            first[node] = used_before[starts[node]]
         _sort_by_loops(first, target, order, loop_end, scratch)
         begin = 0
         while begin < count and loop_end[begin] - begin <= LARGEST_LOOP:
             end = loop_end[begin]
-            if end - begin == 1:
-                tail, kept = order[begin], 1.0
-                for entry in range(first[tail], first[tail + 1]):
-                    kept -= part[entry] * (target[entry] == tail)  # a switch can close a branch on itself
-                through[tail] = amount[tail] / kept
+            if end - begin == 1 and not on_itself[order[begin]]:
+                through[order[begin]] = amount[order[begin]]
             else:
                 _go_round(order[begin:end], first, target, part, amount, through)
             for position in range(begin, end):
@@ -65,13 +69,24 @@ def pass_on(starts: Any, heads: Any, arcs: Any, fraction: Any, left: Any, passin
 
 @njit(nogil=True)
 def _sort_by_loops(first: Any, target: Any, order: Any, loop_end: Any, scratch: Any) -> None:
-    """Tarjan's strong components, sources first. Where one begins in `order`, `loop_end` has its end."""
+    """Tarjan's strong components, sources first. Where one begins in `order`, `loop_end` has its end.
+
+    The search follows the last interval's `order` backwards, so most nodes lead only to placed ones.
+    """
     number, lowest, next_arc, path, waiting = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     count = unplaced = len(order)
+    roots = scratch[5]
     for node in range(count):
-        number[node], next_arc[node] = -1, first[node]
-    for root in range(count):
+        number[node], next_arc[node], roots[node] = -1, first[node], order[count - 1 - node]
+    for root in roots:
         if number[root] >= 0:
+            continue
+        least = count
+        for entry in range(first[root], first[root + 1]):
+            least = min(least, number[target[entry]])
+        if least == count:
+            unplaced -= 1
+            order[unplaced], number[root], loop_end[unplaced] = root, count, unplaced + 1
             continue
         # A node's number is its place among the waiting ones, or `count` once it is placed.
         number[root] = lowest[root] = 0
