@@ -35,6 +35,8 @@ def sum_by(group: Ints, values: NDArray[Any], groups: int) -> NDArray[Any]:
     if np.ndim(values) > 1:
         if groups == 1:
             return values.sum(axis=-1, keepdims=True, dtype=np.result_type(values, float))
+        if len(values) == 1:
+            return sum_by(group, values[0], groups)[None]
         return times(_membership(np.asarray(group, np.int64).tobytes(), groups), values)
     if np.iscomplexobj(values):
         return sum_by(group, values.real, groups) + 1j * sum_by(group, values.imag, groups)

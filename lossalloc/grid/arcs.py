@@ -1,7 +1,7 @@
 """Walks along the arcs of a directed graph, in one state or in each interval of a block.
 
 The arcs are the same in all intervals; which of them are used, and how much, is (..., arcs). SciPy takes one
-state at a time. A long block goes to compiled code, which leaves it only the largest loops.
+state at a time. In a long job, a block goes to compiled code, which leaves it only the largest loops.
 """
 
 from dataclasses import dataclass
@@ -13,10 +13,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from lossalloc.common.arrays import Bools, Floats, Ints, Sparse
-from lossalloc.grid.batch.solver import can_compile
 from lossalloc.grid.jacobian import factorize
-
-FEWEST_COMPILED_INTERVALS = 16  # blocks are this long only in a job that repays the compiler
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +21,11 @@ class Arcs:
     tail: Ints
     head: Ints
     node_count: int
+    compiles: bool = False
 
     @cached_property
     def reversed(self) -> "Arcs":
-        return Arcs(self.head, self.tail, self.node_count)
+        return Arcs(self.head, self.tail, self.node_count, self.compiles)
 
     @cached_property
     def by_tail(self) -> tuple[Any, Any, Any]:
@@ -42,7 +40,7 @@ class Arcs:
             return _reached(start, self.tail[used], self.head[used])
         if not used.any():
             return start
-        if not _is_compiled(start):
+        if not self.compiles:
             return np.array([self.reached(*row) for row in zip(start, used, strict=True)])
         from lossalloc.grid.batch.compiled.walks import reach
 
@@ -63,7 +61,7 @@ class Passing:
             order, place, factors = self._factors
             return factors.solve(amount.T[order], "T" if transposed else "N")[place].T
         passing, is_solved = np.zeros(amount.shape), np.zeros(len(amount), bool)
-        if _is_compiled(amount):
+        if self._arcs.compiles:
             from lossalloc.grid.batch.compiled.walks import pass_on
 
             arcs = self._arcs.reversed if transposed else self._arcs
@@ -83,10 +81,6 @@ class Passing:
         values = np.concatenate([np.ones(count), -self._fraction[used]])
         cells = np.concatenate([place, place[head]]), np.concatenate([place, place[tail]])
         return order, place, factorize(sp.csc_array((values, cells), shape=(count, count)), "NATURAL")
-
-
-def _is_compiled(block: Floats | Bools) -> bool:
-    return len(block) >= FEWEST_COMPILED_INTERVALS and can_compile()
 
 
 def _graph(tail: Ints, head: Ints, count: int) -> Sparse:

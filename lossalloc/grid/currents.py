@@ -19,7 +19,7 @@ from lossalloc.grid.state import State
 from lossalloc.grid.tracing import IDLE_MW, Flows
 
 
-def current_burdens(state: State) -> tuple[Burden, Burden]:
+def current_burdens(state: State, compiles: bool = False) -> tuple[Burden, Burden]:
     """The loss that goes with the real currents, and with the imaginary ones. Lagging counts as positive."""
     network, axes = state.network, _axes(state.network)
     series = times(axes.series, state.voltage)
@@ -29,19 +29,26 @@ def current_burdens(state: State) -> tuple[Burden, Burden]:
     currents = conjugate * axes.at_from, conjugate * axes.at_to, power * axes.at_nodes / state.voltage
     imaginary_mw = (series * (network.branches.impedance / network.base_mva)).imag * series.imag
     return (
-        _burden(network, state.branch_loss_mw - imaginary_mw, *(each.real.copy("K") for each in currents)),
-        _burden(network, imaginary_mw, *(each.imag.copy("K") for each in currents)),
+        _burden(
+            network,
+            compiles,
+            state.branch_loss_mw - imaginary_mw,
+            *(each.real.copy("K") for each in currents),
+        ),
+        _burden(network, compiles, imaginary_mw, *(each.imag.copy("K") for each in currents)),
     )
 
 
-def _burden(network: Network, loss_mw: Floats, at_from: Floats, at_to: Floats, of_elements: Floats) -> Burden:
+def _burden(
+    network: Network, compiles: bool, loss_mw: Floats, at_from: Floats, at_to: Floats, of_elements: Floats
+) -> Burden:
     """What a node sends into its branches beyond its elements' current is that of shunts, and nobody's."""
     branches, count = network.branches, network.node_count
     net = sum_by(branches.from_node, at_from, count) + sum_by(branches.to_node, at_to, count)
     net *= np.abs(net) > IDLE_MW
     owned, sources = np.clip(ratio(of_elements, net), 0, 1), np.maximum(net, 0)
     ends = branches.from_node, branches.to_node
-    flows = Flows(*ends, at_from, at_to, sources, sources - net, network.nodes.island, owned)
+    flows = Flows(*ends, at_from, at_to, sources, sources - net, network.nodes.island, owned, compiles)
     return Burden(flows, loss_mw, loss_mw / 2)
 
 

@@ -200,9 +200,10 @@ class Network(ReadOnlyArrays):
     @cached_property
     def branch_admittance(self) -> Sparse:
         """(nodes, nodes) of the branches alone, so that sum(V conj(Y V)) is their loss."""
-        from_end = selection(self.branches.from_node, self.node_count)
-        to_end = selection(self.branches.to_node, self.node_count)
-        return (from_end.T @ self.from_admittance + to_end.T @ self.to_admittance).tocsr()
+        branches, ends = self.branches, (self.branches.from_node, self.branches.to_node)
+        values = np.concatenate([branches.y_ff, branches.y_ft, branches.y_tf, branches.y_tt])
+        cells = np.concatenate([ends[0], ends[0], ends[1], ends[1]]), np.concatenate(ends * 2)
+        return sp.csr_array((values, cells), shape=(self.node_count, self.node_count))
 
     @cached_property
     def bus_to_node(self) -> Sparse:
@@ -261,8 +262,13 @@ class Network(ReadOnlyArrays):
         return selection(self.elements.node, self.node_count, 1 + 0j).T
 
     def _two_ended(self, at_from: Complexes | float, at_to: Complexes | float) -> Sparse:
-        branches, width = self.branches, self.node_count
-        return selection(branches.from_node, width, at_from) + selection(branches.to_node, width, at_to)
+        branches, count = self.branches, self.branch_count
+        values = np.column_stack([np.broadcast_to(value, count) for value in (at_from, at_to)]).ravel()
+        columns = np.column_stack([branches.from_node, branches.to_node]).ravel()
+        matrix = sp.csr_array((values, columns, 2 * np.arange(count + 1)), shape=(count, self.node_count))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return matrix
 
 
 def _by_halves(power: Complexes, factor: Complexes) -> Complexes:

@@ -111,13 +111,14 @@ class Flows:
     load_mw: Floats
     island: Ints  # by node
     owned: Floats | None = None  # by node: see Sharing
+    compiles: bool = False  # see grid/arcs.py
 
     @classmethod
-    def of(cls, state: State, netting: bool) -> "Flows":
+    def of(cls, state: State, netting: bool, compiles: bool = False) -> "Flows":
         network = state.network
         ends = network.branches.from_node, network.branches.to_node
         sides = active_sides_mw(state, netting)
-        return cls(*ends, state.from_mw, state.to_mw, *sides, network.nodes.island)
+        return cls(*ends, state.from_mw, state.to_mw, *sides, network.nodes.island, compiles=compiles)
 
     @property
     def direction(self) -> Ints:
@@ -133,7 +134,7 @@ class Flows:
     @cached_property
     def arcs(self) -> Arcs:
         ends = self.from_node, self.to_node
-        return Arcs(np.concatenate(ends), np.concatenate(ends[::-1]), len(self.island))
+        return Arcs(np.concatenate(ends), np.concatenate(ends[::-1]), len(self.island), self.compiles)
 
     @cached_property
     def upstream(self) -> Sharing:

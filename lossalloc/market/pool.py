@@ -169,4 +169,6 @@ def _pool_flows(study: Study, generation: Floats, load: Floats) -> Flows:
                 f"PSP traces the pool in the state without the transactions; EBE needs none. {error}"
             ) from None
         output = np.maximum(generation + state.unscheduled_mva.real, IDLE_MW) * (generation > 0)
-    return replace(Flows.of(state, netting=False), generation_mw=output, load_mw=load)
+    return replace(
+        Flows.of(state, netting=False, compiles=study.solver.is_long_job), generation_mw=output, load_mw=load
+    )

@@ -65,7 +65,10 @@ class _Breakdown:
 
 def allocate(study: Study, options: Options) -> Allocation:
     state, island, islands = study.state, study.network.nodes.island, study.network.island_count
-    burdens, (generation, load) = current_burdens(state), active_sides_mw(state, netting=True)
+    burdens, (generation, load) = (
+        current_burdens(state, study.solver.is_long_job),
+        active_sides_mw(state, netting=True),
+    )
     part = generation_part(generation, load, island, options["generator_share"])
     sources = _Side(state, burdens, False, part, fractions(island, generation, islands))
     loads = _Side(state, burdens, True, 1 - part, fractions(island, load, islands))

@@ -56,7 +56,7 @@ def traced_loss(flows: Flows, generator_share: float) -> _Traced:
 
 
 def allocate(study: Study, options: Options) -> Allocation:
-    flows = Flows.of(study.state, options["netting"])
+    flows = Flows.of(study.state, options["netting"], study.solver.is_long_job)
     loss, pairing = traced_loss(flows, options["generator_share"]), None
     if asked_grouping(options):
         netted = np.minimum(*study.state.generation_and_load_mw(netting=False)) * options["netting"]

@@ -10,7 +10,7 @@ from lossalloc.common.intervals import FailedIntervalsError
 from lossalloc.common.options import resolve
 from lossalloc.errors import LossallocError
 from lossalloc.grid import arcs
-from lossalloc.grid.batch import BlockSolver
+from lossalloc.grid.batch import BlockSolver, dispatches
 from lossalloc.grid.network import Dispatch
 from lossalloc.inputs.setup import load_setup
 from lossalloc.inputs.spec import load_spec
@@ -65,7 +65,7 @@ def outcome(method, study, options):
     ("grid", "trades", "exempt"), GRIDS, ids=lambda value: getattr(value, "__name__", value)
 )
 def test_a_block_equals_its_intervals(grid, trades, exempt, monkeypatch):
-    monkeypatch.setattr(arcs, "FEWEST_COMPILED_INTERVALS", 2)
+    monkeypatch.setattr(dispatches, "FLOWS_OF_A_LONG_JOB", 1)
     for name, given in VARIANTS:
         method, block = METHODS[name], block_on(grid, trades, exempt)
         options = resolve(method.options, given)
@@ -97,8 +97,10 @@ def test_a_block_equals_its_intervals(grid, trades, exempt, monkeypatch):
 @pytest.mark.parametrize(("nodes", "used"), [(12, 0.3), (12, 1.0), (90, 0.3), (90, 1.0)])
 def test_compiled_walks_on_random_graphs(nodes, used):
     """With loops of every size, also of one node, and some too large for the compiled code."""
-    random, rows = np.random.default_rng(nodes), arcs.FEWEST_COMPILED_INTERVALS
-    graph = arcs.Arcs(np.arange(nodes).repeat(3), random.integers(nodes, size=3 * nodes), nodes)
+    random, rows = np.random.default_rng(nodes), 16
+    graph = arcs.Arcs(
+        np.arange(nodes).repeat(3), random.integers(nodes, size=3 * nodes), nodes, compiles=True
+    )
     fraction = random.uniform(0.3, 0.333, (rows, 3 * nodes)) * (random.random((rows, 3 * nodes)) < used)
     amount, start = random.normal(size=(rows, nodes)), random.random((rows, nodes)) < 0.1
     passed = np.zeros((rows, nodes, nodes))

@@ -8,13 +8,14 @@ from lossalloc.common.arrays import Complexes, Floats, selection
 from lossalloc.common.intervals import FailedIntervalsError
 from lossalloc.errors import LossallocError, NoSolutionError
 from lossalloc.grid.batch.family import Family, Flows, central_voltage
-from lossalloc.grid.batch.solver import Solver
+from lossalloc.grid.batch.solver import Solver, can_compile
 from lossalloc.grid.network import Dispatch, Network
 from lossalloc.grid.newton import solve
 from lossalloc.grid.sensitivity import Marginals, marginals
 from lossalloc.grid.state import State
 
 KEPT_NETWORKS = 6
+FLOWS_OF_A_LONG_JOB = 500
 
 
 class BlockSolver:
@@ -27,6 +28,11 @@ class BlockSolver:
     def __init__(self, flows: int = 1) -> None:
         self._flows = flows
         self._solvers: dict[Network, Solver] = {}
+
+    @property
+    def is_long_job(self) -> bool:
+        """Whether it pays a method to compile code of its own."""
+        return self._flows >= FLOWS_OF_A_LONG_JOB and can_compile()
 
     def solve(self, network: Network, dispatch: Dispatch, start: Complexes | None = None) -> State:
         """As `grid.newton.solve`. For a block, it raises FailedIntervalsError."""

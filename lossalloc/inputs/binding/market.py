@@ -71,7 +71,7 @@ def _transactions(binder: Binder, bids: Bids) -> Transactions:
     return Transactions(
         id=texts(entry.id for entry in entries),
         owner=texts(entry.owner or "" for entry in entries),
-        island=_islands(binder, sellers + buyers + suppliers + own_shares, igo_share, bids),
+        island=_islands(binder, (sellers, buyers, suppliers, own_shares), igo_share, bids),
         mw=floats(entry.mw for entry in entries),
         mvar=floats(entry.mvar for entry in entries),
         sellers=sellers,
@@ -83,11 +83,11 @@ def _transactions(binder: Binder, bids: Bids) -> Transactions:
     )
 
 
-def _islands(binder: Binder, buses_used: Sparse, igo_share: Floats, bids: Bids) -> Ints:
+def _islands(binder: Binder, shares: tuple[Sparse, ...], igo_share: Floats, bids: Bids) -> Ints:
     network, entries = binder.network, binder.spec.transactions
     if network.island_count == 1 or not binder.is_clean:
         return np.zeros(len(entries), np.int64)
-    bus_island = network.nodes.island[network.buses.node]
+    buses_used, bus_island = sum(shares[1:], shares[0]), network.nodes.island[network.buses.node]
     bid_islands = np.unique(bus_island[bids.bus])
     islands = np.full(len(entries), bid_islands[0] if len(bid_islands) == 1 else NO_ISLAND)
     for row, entry in enumerate(entries):

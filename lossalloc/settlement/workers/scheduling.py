@@ -21,6 +21,7 @@ from lossalloc.settlement.workers.processes import LocalWorkers, Workers
 LONG_JOB = 2_000_000
 LONG_PROFILES = 10_000_000  # values
 WORTH_WORKERS_SECONDS = 4.0
+SLOW_CHUNK_SECONDS = 1.0
 CHUNKS_A_WORKER = 2  # one in hand, and one waiting
 
 
@@ -93,7 +94,7 @@ class Workforce:
                 yield settler.settle(chunk)
                 quickest, left = min(quickest, time.perf_counter() - start), left - 1
                 # The first chunk also pays for imports, so it counts only if it is slow by itself.
-                is_telling = done > 1 or quickest > WORTH_WORKERS_SECONDS
+                is_telling = done > 1 or quickest > SLOW_CHUNK_SECONDS
                 if min(count, left) > 1 and is_telling and quickest * left > WORTH_WORKERS_SECONDS:
                     break
         if left:
