@@ -23,7 +23,7 @@ from benchmarks.lightsim_year import fastest_mode
 from benchmarks.simbench_jobs import loss_factors, market, other_grids, outages
 from benchmarks.simbench_year import pandapower_losses, simbench_year
 
-SAMPLED_INTERVALS, OTHER_GRIDS, REPEATS = 100, 2000, 2
+SAMPLED_INTERVALS, OTHER_GRIDS, REPEATS = 100, 4000, 2
 MOST_TIMES_TRACING = 2
 MOST_GB, TOLERANCE_MW = 1.5, 1e-5
 LEAST_SPEEDUP_ON_OTHER_GRIDS = 5  # against pandapower's loop
@@ -33,7 +33,7 @@ def measured_settle(*arguments: str | Path) -> tuple[float, float]:
     """Seconds, and the peak GB of the command and its workers together."""
     command = [*LOSSALLOC, "settle", *arguments]
     start, peak = time.perf_counter(), 0
-    with psutil.Popen(command, stdout=subprocess.DEVNULL) as process:
+    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children()]))

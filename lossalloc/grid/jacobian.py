@@ -69,8 +69,8 @@ class JacobianPattern:
     def order(self) -> Ints:
         """The unknowns in an order that keeps the factors sparse, each node's two side by side."""
         count = self.node_count
-        links = sp.csc_array((np.full(len(self.row), -1.0), (self.row, self.column)), shape=(count, count))
-        dominant = links + sp.diags_array(np.full(count, 2.0 * len(self.row)))
+        values = np.where(self.row == self.column, 2.0 * len(self.row), -1.0)
+        dominant = sp.csc_array((values, (self.row, self.column)), shape=(count, count))
         nodes = np.argsort(factorize(dominant).perm_c)
         # A distributed slack's column is dense, and fills nothing in when it comes last.
         nodes = nodes[np.argsort(self.is_reference[nodes], kind="stable")]

@@ -5,9 +5,8 @@ Transformers between the same voltages make a level of their own, such as "110/2
 
 import numpy as np
 import pandas as pd
-import scipy.sparse as sp
 
-from lossalloc.common.arrays import Floats, Ints, Sparse, Texts, texts, times
+from lossalloc.common.arrays import Floats, Ints, Texts, sum_by, texts
 from lossalloc.grid.network import Network, per_network
 from lossalloc.grid.no_load import no_load_conductance
 from lossalloc.grid.state import State
@@ -26,33 +25,20 @@ def branch_levels(network: Network) -> tuple[Texts, Ints]:
 
 def loss_by_level(state: State) -> dict[str, Floats]:
     """(..., levels) for each kind of loss, in the order of `branch_levels`."""
-    lines, transformers, nodes, no_load = _sums_by_level(state.network)
-    of_lines, of_transformers = times(lines, state.branch_loss_mw), times(transformers, state.branch_loss_mw)
-    voltage = state.voltage[..., nodes]
-    without_load = times(no_load, voltage.real**2 + voltage.imag**2)
+    network, (label, level) = state.network, branch_levels(state.network)
+    branches, count = network.branches, len(label)
+    by_kind = sum_by(level + count * branches.is_transformer, state.branch_loss_mw, 2 * count)
+    of_lines, of_transformers = by_kind[..., :count], by_kind[..., count:]
+    mw = no_load_conductance(network) * network.base_mva
+    end, branch = np.nonzero(mw)
+    voltage = state.voltage[..., np.where(end, branches.to_node[branch], branches.from_node[branch])]
+    without_load = sum_by(level[branch], (voltage.real**2 + voltage.imag**2) * mw[end, branch], count)
     return {
         "line_loss_mw": of_lines,
         "transformer_load_loss_mw": of_transformers - without_load,
         "no_load_loss_mw": without_load,
         "loss_mw": of_lines + of_transformers,
     }
-
-
-@per_network
-def _sums_by_level(network: Network) -> tuple[Sparse, Sparse, Ints, Sparse]:
-    """Over the lines and over the transformers; the nodes with a no-load loss, and its MW there at 1 pu."""
-    (label, level), branches = branch_levels(network), network.branches
-    lines, transformers = (
-        sp.csr_array((np.ones(len(rows)), (level[rows], rows)), (len(label), len(level)))
-        for rows in (np.flatnonzero(~branches.is_transformer), np.flatnonzero(branches.is_transformer))
-    )
-    mw = no_load_conductance(network) * network.base_mva
-    end, branch = np.nonzero(mw)
-    nodes, column = np.unique(
-        np.array([branches.from_node, branches.to_node])[end, branch], return_inverse=True
-    )
-    no_load = sp.csr_array((mw[end, branch], (level[branch], column)), (len(label), len(nodes)))
-    return lines, transformers, nodes, no_load
 
 
 def _levels(kv: Floats) -> tuple[Texts, Ints]:
