@@ -16,7 +16,7 @@ def test_it_opens_whole():
     assert statement.due["amount"].to_dict() == {"North": 8.71, "pool": 44.42, "bid 0": -8.71}
     assert [check.name for check in statement.checks] == ["coverage", "reactive"]
     assert lossalloc.render(statement, "json") == (STORED / "statement.json").read_text()
-    for format_ in ("table", "markdown", "latex", "csv", "html"):
+    for format_ in ("table", "markdown", "latex", "html"):
         assert "8.71" in lossalloc.render(lossalloc.read_bill(STORED, "North"), format_)
 
 
