@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from benchmarks.harness import pandapower_flow
 
 TOLERANCE_MVA, MOST_ITERATIONS = 1e-8, 30  # ours
-TRIAL_INTERVALS = 500
+TRIALS, TRIAL_INTERVALS = 5, 500  # One trial can be unlucky, and a slower mode would flatter us.
 _MODES = (
     ("TimeSeriesCPP", "InjectionSweepCPP"),
     ("NR_KLU", "NRSing_KLU"),
@@ -56,7 +56,9 @@ def fastest_mode(case: Path, profiles: Path) -> tuple[str, Callable[[], float]]:
         solver.compute(start, MOST_ITERATIONS, TOLERANCE_MVA)
         return time.perf_counter() - begun if solver.nb_converged() == intervals else np.inf
 
-    tried = sorted((seconds(mode, TRIAL_INTERVALS), mode) for mode in product(*_MODES))
+    modes = list(product(*_MODES))
+    trials = [[seconds(mode, TRIAL_INTERVALS) for mode in modes] for _ in range(TRIALS)]
+    tried = sorted(zip(np.min(trials, axis=0), modes, strict=True))
     mode = next(mode for taken, mode in tried if taken < np.inf and seconds(mode) < np.inf)
     return ", ".join(mode), lambda: seconds(mode)
 

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandapower as pp
 import pytest
@@ -38,7 +40,11 @@ def test_file_gives_its_loss(stem):
 @pytest.mark.parametrize("stem", CASES)
 def test_file_is_what_the_script_builds(stem):
     with quiet_pandapower():
-        assert compact_json(build(stem)) == (SHIPPED / f"{stem}.json").read_text()
+        texts = compact_json(build(stem)), (SHIPPED / f"{stem}.json").read_text()
+    # Some dispatches come from a power flow, whose last digits depend on the processor.
+    built, shipped = (re.split(r"(\d+\.\d{9,})", text) for text in texts)
+    assert built[::2] == shipped[::2]
+    assert list(map(float, built[1::2])) == pytest.approx(list(map(float, shipped[1::2])), rel=1e-11, abs=0)
 
 
 def test_pandapower_opens_the_files_too():
