@@ -87,7 +87,8 @@ def _islands(binder: Binder, shares: tuple[Sparse, ...], igo_share: Floats, bids
     network, entries = binder.network, binder.spec.transactions
     if network.island_count == 1 or not binder.is_clean:
         return np.zeros(len(entries), np.int64)
-    buses_used, bus_island = sum(shares[1:], shares[0]), network.nodes.island[network.buses.node]
+    buses_used: Sparse = sum(shares[1:], shares[0])
+    bus_island = network.nodes.island[network.buses.node]
     bid_islands = np.unique(bus_island[bids.bus])
     islands = np.full(len(entries), bid_islands[0] if len(bid_islands) == 1 else NO_ISLAND)
     for row, entry in enumerate(entries):
