@@ -16,6 +16,7 @@ from lossalloc.inputs.spec import Spec, load_spec
 from lossalloc.inputs.spec.model import PowerFlow
 from lossalloc.methods.base import Method
 from lossalloc.methods.registry import METHODS, default_method
+from lossalloc.methods.tlm import OFFSETS
 
 CaseSource: TypeAlias = Any  # a path, the name of a pandapower built-in, or a pandapower net
 ProfilesSource: TypeAlias = Any  # a path, a DataFrame, the keys of a source, or a list of these
@@ -42,9 +43,11 @@ class Request:
         return values
 
     def option_notes(self, used: Container[str]) -> tuple[str, ...]:
-        """On the options that were given and have no effect, or do not suit the case."""
+        """On the options and loss factors that were given and have no effect, or do not suit the case."""
         idle = [name for name in self.given_options if name not in used]
         notes = (f"Not used in this run: option {', '.join(idle)}.",) if idle else ()
+        if self.spec.loss_factors and OFFSETS.name not in used:
+            notes += ("Not used in this run: the spec's loss_factors. Only the method tlm applies them.",)
         return (*self.dc_warning(used), *notes)
 
     def dc_warning(self, used: Container[str]) -> tuple[str, ...]:
