@@ -45,9 +45,9 @@ class Request:
     def option_notes(self, used: Container[str]) -> tuple[str, ...]:
         """On the options and loss factors that were given and have no effect, or do not suit the case."""
         idle = [name for name in self.given_options if name not in used]
-        notes = (f"Not used in this run: option {', '.join(idle)}.",) if idle else ()
+        notes = [f"Not used in this run: option {', '.join(idle)}."] if idle else []
         if self.spec.loss_factors and OFFSETS.name not in used:
-            notes += ("Not used in this run: the spec's loss_factors. Only the method tlm applies them.",)
+            notes.append("Not used in this run: the spec's loss_factors. Only the method tlm applies them.")
         return (*self.dc_warning(used), *notes)
 
     def dc_warning(self, used: Container[str]) -> tuple[str, ...]:
