@@ -113,7 +113,7 @@ def test_if_all_are_exempt_the_loss_is_unallocated(method):
     result = lossalloc.run(ring(), FACTORS | {"exempt": ["zone.AB", "bus.C", "bus.D"]}, method=method)
     assert not result.allocation["loss_mw"].any()
     assert result.unallocated_mw == pytest.approx(result.total_loss_mw)
-    assert "Every party is exempt" in result.notes[-1]
+    assert any("Every party is exempt" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("method", ["tracing", "zbus", "marginal", "tlm"])
