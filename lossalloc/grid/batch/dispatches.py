@@ -51,12 +51,13 @@ class BlockSolver:
         Without a `start` for each, all start from the solution of the network's own dispatch.
         """
         count, errors = len(dispatch.element_mva), dict[int, LossallocError]()
-        flows = Flows.blank(count, network.node_count)
         if count > 1:
             solver = self._solver(network)
             flows = solver.solve_block(
                 _amounts(solver.family, network.schedule(dispatch)), start, self._flows
             )
+        else:
+            flows = Flows.blank(count, network.node_count)
         for row in np.flatnonzero(~flows.solved).tolist():
             try:
                 state = solve(network, dispatch.at(row), None if start is None else start[row])
