@@ -24,6 +24,12 @@ def leg_power_mva(transactions: Transactions) -> Complexes:
     return np.concatenate(legs, axis=-1)
 
 
+def put_legs(element_mva: Complexes, transactions: Transactions) -> None:
+    """Write their set-points into the (..., elements) of a network from `with_added`."""
+    legs = leg_power_mva(transactions)
+    element_mva[..., element_mva.shape[-1] - legs.shape[-1] :] = legs
+
+
 def with_added(network: Network, transactions: Transactions) -> Network:
     """The network with one more element for each seller and each buyer of each transaction."""
     sales, purchases = transactions.sellers.tocoo(), transactions.buyers.tocoo()

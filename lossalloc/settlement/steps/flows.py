@@ -12,7 +12,7 @@ from lossalloc.grid.network import Dispatch, Network
 from lossalloc.grid.starts import carried_over
 from lossalloc.grid.state import State
 from lossalloc.market.periods import clock_times
-from lossalloc.market.schedule import leg_power_mva, refuse_overbookings
+from lossalloc.market.schedule import put_legs, refuse_overbookings
 from lossalloc.market.study import Study
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.steps.grids import Grids
@@ -45,8 +45,7 @@ def solve_block(
         balance = state.unscheduled_mva.real[:, case.elements.node[slack]] * case.unscheduled_parts[0][slack]
         setpoints.real[:, slack] = own.real[:, slack] + balance
     if market.schedule == "added" and len(market.transactions):
-        legs = leg_power_mva(market.transactions)
-        setpoints[:, setpoints.shape[1] - legs.shape[1] :] = legs
+        put_legs(setpoints, market.transactions)
     state, unsolved = solver.attempt(network, _dispatch(network, setpoints), start)
     return Study(state, market, solver), unsolved | errors
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lossalloc.common.arrays import Floats
 from lossalloc.common.notes import Note
-from lossalloc.market.schedule import leg_power_mva
+from lossalloc.market.schedule import put_legs
 from lossalloc.settlement.job import Job
 from lossalloc.settlement.steps.figures import Figures, Grouping, Table
 from lossalloc.settlement.steps.flows import listed_mva
@@ -26,8 +26,7 @@ def unsupplied_load(job: Job, values: Floats) -> Figures:
         return Figures({"unsupplied_mw": np.zeros(len(values))} if job.changes.can_cut_off else {}, (), notes)
     setpoints, market = listed_mva(job, values), job.profile_map.market(job.market, values)
     if market.schedule == "added" and len(traded := market.transactions):
-        legs = leg_power_mva(replace(job.changes.transactions, mw=traded.mw, mvar=traded.mvar))
-        setpoints[:, setpoints.shape[1] - legs.shape[1] :] = legs
+        put_legs(setpoints, replace(job.changes.transactions, mw=traded.mw, mvar=traded.mvar))
     drawn = np.maximum(-setpoints.real[:, places], 0) + 0.0
     # The network's own note has the case's load, and not the interval's.
     notes = tuple(
