@@ -50,7 +50,7 @@ def loss_factor_map(study: Study) -> GridMap:
 
 def provenance(setup: Setup) -> Provenance:
     network, spec = setup.network, setup.spec
-    weights, balancing = network.slack.weights, network.elements.slack_weight > 0
+    weights, balancing = network.slack.weights, network.elements.is_slack
     if weights.nnz > len(network.slack.node):
         sharing = "weights"
     else:

@@ -102,6 +102,10 @@ class Elements(ReadOnlyArrays):
     slack_weight: Floats  # its fraction of what one reference balances
     admittance: Sparse  # (elements, nodes): the current that a shunt conductance or a ward draws
 
+    @property
+    def is_slack(self) -> Bools:
+        return self.slack_weight > 0
+
 
 @dataclass(frozen=True, eq=False)
 class Slack(ReadOnlyArrays):

@@ -19,7 +19,7 @@ class Exemptions(ReadOnlyArrays):
     def liable(self, network: Network) -> Bools:
         """By element: whether it bears loss. The legs of added transactions go with their buses."""
         elements = network.elements
-        exempt = self.buses[elements.bus] | (self.slack & (elements.slack_weight > 0))
+        exempt = self.buses[elements.bus] | (self.slack & elements.is_slack)
         exempt[self.elements] = True
         return ~exempt
 

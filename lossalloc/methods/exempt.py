@@ -172,7 +172,7 @@ def _feeding_points(network: Network) -> Ints:
     links = np.unique((low * len(island) + high)[low != high]) // len(island)
     count = np.bincount(island[links], minlength=network.island_count)
     is_radial = (count < np.bincount(island)) & (count > 1)
-    is_external = (elements.slack_weight > 0) & (elements.kind == "ext_grid")
+    is_external = elements.is_slack & (elements.kind == "ext_grid")
     return np.flatnonzero(is_external & is_radial[island[elements.node]])
 
 

@@ -43,7 +43,7 @@ class Ramp:
         is_replaced[costs.replaced] = True
         self.has_units = np.bincount(costs.node, minlength=count) > 0
         self.case_generation_mw = float(np.maximum(output, 0).sum())
-        is_generating = (output > 0) | (elements.slack_weight > 0)
+        is_generating = (output > 0) | elements.is_slack
         others_mw = sum_by(elements.node, output * (is_generating & ~is_replaced), count)
         units_mw = sum_by(elements.node, np.maximum(output, 0) * is_replaced, count)
         if study.market.schedule == "added":

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lossalloc.common.arrays import Bools, Floats, ratio
+from lossalloc.common.arrays import Floats, ratio
 from lossalloc.common.intervals import first_interval
 from lossalloc.common.notes import Note, spelled
-from lossalloc.grid.network import Network
 from lossalloc.market.study import Study
 from lossalloc.methods.base import Allocation
 from lossalloc.methods.parties import ROUNDING_MW, element_groups, parties_of, party_columns
@@ -61,14 +60,10 @@ def shares(job: Job, groupings: dict[str, Grouping], study: Study, values: Float
     tables += [origin_figures(job, state), *pair_figures(job, allocation.pairing, state)]
     gap = series["loss_mw"] - tables[0].columns["loss_mw"].sum(axis=-1)
     series["unallocated_mw"] = np.where(np.abs(gap) > ROUNDING_MW, gap, 0.0)
-    series["slack_mw"] = study.state.element_mva.real[..., _is_slack(job.network)].sum(axis=-1)
+    series["slack_mw"] = study.state.element_mva.real[..., job.network.elements.is_slack].sum(axis=-1)
     if UNUSED_GRID in allocation.figures:
         series[UNUSED_GRID] = np.array(allocation.figures[UNUSED_GRID])
     return Figures(series, tables, allocation.notes)
-
-
-def _is_slack(network: Network) -> Bools:
-    return network.elements.slack_weight > 0
 
 
 def _scaled(allocation: Allocation, modelled_mw: Floats, metered_mw: Floats) -> Allocation:
